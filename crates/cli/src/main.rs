@@ -1,0 +1,3 @@
+//! The ddnav command line.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! The ICR filter, NMPC tracking and the safety stop.

@@ -1,0 +1,1 @@
+//! Poses, the ICR model, the robot file, messages and motion-state trajectories.

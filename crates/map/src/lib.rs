@@ -1,0 +1,1 @@
+//! Grids, map files, occupancy mapping and the distance field.

@@ -1,0 +1,1 @@
+//! LiDAR-inertial odometry and localisation in a map.

@@ -1,0 +1,1 @@
+//! Path search, trajectory optimisation, verification, replanning and goal handling.
