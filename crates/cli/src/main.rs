@@ -1,3 +1,42 @@
 //! The ddnav command line.
 
-fn main() {}
+mod common;
+mod params;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::common::{Error, Output};
+
+/// Navigation for two-wheeled, skid-steer and tracked robots, without ROS: plan, simulate, replay and benchmark.
+#[derive(Parser)]
+#[command(version, after_help = "Exit status: 0 done; 1 no result, with the reason; 2 bad input.")]
+struct Arguments {
+    /// Print the result as one JSON value
+    #[arg(long, global = true)]
+    json: bool,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// List every parameter of a robot, with its value and meaning
+    Params(params::Arguments),
+}
+
+fn run(command: Command, output: Output) -> Result<(), Error> {
+    match command {
+        Command::Params(arguments) => params::run(&arguments, output),
+    }
+}
+
+fn main() -> ExitCode {
+    let arguments = match Arguments::try_parse() {
+        Ok(arguments) => arguments,
+        Err(error) => return common::report_usage(&error),
+    };
+    let output = Output { json: arguments.json };
+    run(arguments.command, output).map_or_else(|error| output.fail(&error), |()| ExitCode::SUCCESS)
+}

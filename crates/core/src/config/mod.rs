@@ -1,0 +1,172 @@
+//! The robot file: one ROS parameter file that drives both the nodes and the command line.
+
+#[macro_use]
+mod declare;
+mod controller;
+mod estimator;
+mod file;
+mod mapper;
+mod navigator;
+mod odometry;
+mod planner;
+mod replanning;
+mod robot;
+mod ros;
+mod simulator;
+#[cfg(test)]
+mod tests;
+mod value;
+
+use std::ops::RangeInclusive;
+use std::path::Path;
+
+pub use controller::*;
+pub use estimator::*;
+pub use mapper::*;
+pub use navigator::*;
+pub use odometry::*;
+pub use planner::*;
+pub use replanning::*;
+pub use robot::*;
+pub use ros::*;
+pub use simulator::*;
+pub use value::Value;
+use value::{Collect, Entry};
+
+use crate::{InputError, text};
+
+const BUILT_IN: [(&str, &str); 4] = [
+    ("sdd", include_str!("../../../../config/robots/sdd.yaml")),
+    ("skdd", include_str!("../../../../config/robots/skdd.yaml")),
+    ("tdd", include_str!("../../../../config/robots/tdd.yaml")),
+    ("jackal", include_str!("../../../../config/robots/jackal.yaml")),
+];
+
+settings! {
+    /// Every setting of the stack. Each has a default.
+    ///
+    /// ```
+    /// use ddnav_core::{Config, config::Value};
+    /// let mut config = Config::load("skdd")?;
+    /// config.set("robot.max_speed", &Value::Number(0.8))?;
+    /// assert_eq!(config.robot.max_speed, 0.8);
+    /// # Ok::<(), ddnav_core::InputError>(())
+    /// ```
+    Config {
+        /// The body, its limits and its drive.
+        robot: RobotConfig = RobotConfig::default();
+        /// Search and trajectory optimisation.
+        planner: PlannerConfig = PlannerConfig::default();
+        /// Planning again and again while driving.
+        replanning: ReplanningConfig = ReplanningConfig::default();
+        /// Goals, patience and recovery.
+        navigator: NavigatorConfig = NavigatorConfig::default();
+        /// Tracking and the safety stop.
+        controller: ControllerConfig = ControllerConfig::default();
+        /// The ICR filter.
+        estimator: EstimatorConfig = EstimatorConfig::default();
+        /// Odometry and localisation.
+        odometry: OdometryConfig = OdometryConfig::default();
+        /// Occupancy mapping.
+        mapper: MapperConfig = MapperConfig::default();
+        /// Frames, joints and other wiring on ROS.
+        ros: RosConfig = RosConfig::default();
+        /// The simulated robot. No other node reads these.
+        simulator: SimulatorConfig = SimulatorConfig::default();
+    }
+}
+
+/// One setting, as [`Config::parameters`] lists it.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Parameter {
+    /// The dotted name, such as `robot.max_speed`.
+    pub key: String,
+    /// What it means, with its unit.
+    pub description: &'static str,
+    /// The values allowed, for a number.
+    pub range: Option<RangeInclusive<f64>>,
+    /// The present value.
+    pub value: Value,
+}
+
+impl Config {
+    /// A built-in robot (`sdd`, `skdd`, `tdd`, `jackal`), or else the robot file at this path.
+    pub fn load(robot: impl AsRef<Path>) -> Result<Self, InputError> {
+        let path = robot.as_ref();
+        if let Some((_, yaml)) = BUILT_IN.iter().find(|(name, _)| path == Path::new(name)) {
+            return Self::from_yaml(yaml);
+        }
+        if !path.exists() {
+            let names = BUILT_IN.map(|(name, _)| name).join(", ");
+            return Err(InputError::new(format!("{} is no file, and no built-in robot ({names})", path.display())));
+        }
+        Self::from_document(&text::read_yaml(path)?).map_err(|error| error.within(path.display()))
+    }
+
+    /// The defaults, changed by the text of a robot file.
+    pub fn from_yaml(yaml: &str) -> Result<Self, InputError> {
+        Self::from_document(&text::parse_yaml(yaml)?)
+    }
+
+    fn from_document(document: &serde_json::Value) -> Result<Self, InputError> {
+        let mut pairs = file::flatten(document)?;
+        // ROS's own parameters may share the file.
+        pairs.retain(|(key, _)| key != "use_sim_time" && !key.starts_with("qos_overrides."));
+        let mut config = Self::default();
+        config.set_all(pairs.iter().map(|(key, value)| (key.as_str(), value)))?;
+        Ok(config)
+    }
+
+    /// Changes one setting. An unknown key or a bad value changes nothing, and the error says why.
+    pub fn set(&mut self, key: &str, value: &Value) -> Result<(), InputError> {
+        self.set_all([(key, value)])
+    }
+
+    /// Changes several settings, all or none.
+    pub fn set_all<'a>(&mut self, pairs: impl IntoIterator<Item = (&'a str, &'a Value)>) -> Result<(), InputError> {
+        let mut changed = self.clone();
+        let mut entries = changed.entries();
+        for (key, value) in pairs {
+            let index = entries.iter().position(|entry| entry.key == key).ok_or_else(|| unknown_key(key, &entries))?;
+            assign(&mut entries[index], value)
+                .map_err(|wanted| InputError::new(format!("{key} is {value}, but must be {wanted}")))?;
+        }
+        changed.robot.check()?;
+        changed.simulator.check()?;
+        *self = changed;
+        Ok(())
+    }
+
+    /// Every setting with its description and present value.
+    pub fn parameters(&self) -> Vec<Parameter> {
+        let describe =
+            |Entry { key, description, range, setting }| Parameter { key, description, range, value: setting.get() };
+        self.clone().entries().into_iter().map(describe).collect()
+    }
+
+    fn entries(&mut self) -> Vec<Entry<'_>> {
+        let mut entries = Vec::new();
+        self.collect(String::new(), ("", None), &mut entries);
+        entries
+    }
+}
+
+fn assign(entry: &mut Entry<'_>, value: &Value) -> Result<(), String> {
+    entry.setting.set(value)?;
+    match (&entry.range, value.number()) {
+        (Some(range), Some(number)) if !range.contains(&number) => {
+            Err(format!("from {} to {}", range.start(), range.end()))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn unknown_key(key: &str, entries: &[Entry<'_>]) -> InputError {
+    let key: String = key.chars().take(120).collect();
+    // A right name in the wrong section is nearer than any misspelling.
+    let leaf = |key: &'_ str| key.rsplit('.').next().map(str::to_owned);
+    let distance = |entry: &&Entry<'_>| (leaf(&entry.key) != leaf(&key), strsim::damerau_levenshtein(&entry.key, &key));
+    let nearest = entries.iter().min_by_key(distance).map_or("", |entry| &entry.key);
+    InputError::new(format!("unknown parameter '{}'; did you mean '{nearest}'?", key.escape_debug()))
+}

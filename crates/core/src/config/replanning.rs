@@ -1,0 +1,15 @@
+//! The `replanning` section.
+
+settings! {
+    /// Planning again and again while driving.
+    ReplanningConfig {
+        /// Cycles a second (Hz).
+        rate: f64 = 12.5, in 2.0..=50.0;
+        /// Time allowed for planning, T_R: a new trajectory takes over this long after the command delay (s).
+        lead_time: f64 = 0.02, in 0.0..=1.0;
+        /// How far along the running trajectory a new search starts, T_J (s).
+        search_ahead: f64 = 0.5, in 0.0..=5.0;
+        /// Length of route that is optimised at once, if the local map reaches that far (m).
+        horizon: f64 = 8.0, in 1.0..=100.0;
+    }
+}
