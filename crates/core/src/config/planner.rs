@@ -1,5 +1,15 @@
 //! The `planner` section.
 
+choice! {
+    /// What minimises the cost between updates of the multipliers.
+    Solver {
+        /// Gauss-Newton with a Riccati sweep.
+        GaussNewton = "gauss_newton",
+        /// The paper's own: L-BFGS-B over MINCO's variables. Much slower.
+        Lbfgs = "lbfgs",
+    }
+}
+
 settings! {
     /// Search and trajectory optimisation.
     PlannerConfig {
@@ -13,5 +23,11 @@ settings! {
         yaw_jerk_weight: f64 = 0.33, in 0.001..=1000.0;
         /// How near the robot must pass to a pose that it is to go through (m).
         via_tolerance: f64 = 0.3, in 0.05..=5.0;
+        /// Turn round rather than reverse a long way, as a robot should whose lidar does not look back.
+        prefer_forwards: bool = false;
+        /// About how long a trajectory's segments last (s). Longer for a robot slower than 1 m/s.
+        segment_time: f64 = 0.7, in 0.2..=2.0;
+        /// The inner solver: gauss_newton, or the paper's much slower lbfgs.
+        solver: Solver = Solver::GaussNewton;
     }
 }
