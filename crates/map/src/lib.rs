@@ -1,1 +1,26 @@
-//! Grids, map files, occupancy mapping and the distance field.
+//! Occupancy grids, map files, the signed distance field, and the mapper that builds them from lidar.
+//!
+//! ```
+//! use ddnav_core::{Point, Pose};
+//! use ddnav_map::{Esdf, Grid, Unknown};
+//!
+//! let mut cells = vec![Grid::FREE; 40 * 40];
+//! cells[20 * 40 + 20] = Grid::OCCUPIED;
+//! let grid = Grid::new(40, 40, 0.1, Pose::default(), cells)?;
+//! let esdf = Esdf::new(&grid, Unknown::Closed);
+//! assert!((esdf.clearance(Point::new(1.75, 2.05)) - 0.25).abs() < 1e-6);
+//! # Ok::<(), ddnav_core::InputError>(())
+//! ```
+
+mod bits;
+mod esdf;
+mod file;
+mod grid;
+mod lattice;
+mod local;
+
+pub use bits::BitGrid;
+pub use esdf::{Area, Esdf};
+pub use grid::{Grid, Unknown};
+pub use lattice::Lattice;
+pub use local::LocalMap;

@@ -1,0 +1,142 @@
+//! One bit a cell, read 64 cells at a time.
+
+/// A grid of bits, surrounded by set bits: one row below and above, and 64 columns at each side.
+///
+/// Reading further out than that is a bug in the caller, and may panic.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct BitGrid {
+    width: i32,
+    height: i32,
+    /// Words in a row, with its border.
+    stride: usize,
+    words: Vec<u64>,
+}
+
+impl BitGrid {
+    /// A grid with every bit set.
+    pub fn full(width: usize, height: usize) -> Self {
+        let stride = width.div_ceil(64) + 3;
+        Self { width: width as i32, height: height as i32, stride, words: vec![!0; stride * (height + 2)] }
+    }
+
+    /// A grid whose bits are `is_set` of the row-major `cells`.
+    pub fn from_cells<T: Copy>(width: usize, cells: &[T], is_set: impl Fn(T) -> bool) -> Self {
+        let mut grid = Self::full(width, cells.len() / width);
+        for (y, row) in cells.chunks_exact(width).enumerate() {
+            grid.write_cells(0, y as i32, row, &is_set);
+        }
+        grid
+    }
+
+    /// Columns.
+    pub fn width(&self) -> i32 {
+        self.width
+    }
+
+    /// Rows.
+    pub fn height(&self) -> i32 {
+        self.height
+    }
+
+    /// Whether the cell is in the grid proper.
+    #[inline]
+    pub fn contains(&self, x: i32, y: i32) -> bool {
+        (x as u32) < self.width as u32 && (y as u32) < self.height as u32
+    }
+
+    /// One bit. Any cell may be asked for: all outside the grid are set.
+    #[inline]
+    pub fn get(&self, x: i32, y: i32) -> bool {
+        !self.contains(x, y) || self.words[self.word(x, y)] >> (x & 63) & 1 == 1
+    }
+
+    /// Changes one bit. Does nothing outside the grid.
+    #[inline]
+    pub fn set(&mut self, x: i32, y: i32, value: bool) {
+        self.write(x, y, u64::from(value), 1);
+    }
+
+    /// The 64 cells of row `y` from `x` on, with `x` in the lowest bit.
+    #[inline(always)]
+    pub fn read(&self, x: i32, y: i32) -> u64 {
+        let pair = &self.words[self.word(x, y)..][..2];
+        ((u128::from(pair[1]) << 64 | u128::from(pair[0])) >> (x & 63)) as u64
+    }
+
+    /// Writes the lowest `count` bits from (`x`, `y`) on, up to the row's end. Does nothing if that cell is outside.
+    #[inline]
+    pub fn write(&mut self, x: i32, y: i32, bits: u64, count: i32) {
+        if self.contains(x, y) {
+            let mask = u128::from(lowest(count.min(self.width - x))) << (x & 63);
+            let bits = u128::from(bits) << (x & 63) & mask;
+            let first = self.word(x, y);
+            self.words[first] = self.words[first] & !(mask as u64) | bits as u64;
+            self.words[first + 1] = self.words[first + 1] & !((mask >> 64) as u64) | (bits >> 64) as u64;
+        }
+    }
+
+    /// Writes `is_set` of each of `cells` from (`x`, `y`) on.
+    #[inline]
+    pub fn write_cells<T: Copy>(&mut self, x: i32, y: i32, cells: &[T], is_set: impl Fn(T) -> bool) {
+        for (chunk, x) in cells.chunks(64).zip((x..).step_by(64)) {
+            // Bytes first, which vectorises; one multiplication then gathers eight of them.
+            let mut flags = [0u8; 64];
+            flags.iter_mut().zip(chunk).for_each(|(flag, &cell)| *flag = u8::from(is_set(cell)));
+            let gather = |eight: &[u8; 8]| u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+            let bits = flags.as_chunks().0.iter().rev().fold(0, |bits, eight| bits << 8 | gather(eight));
+            self.write(x, y, bits, chunk.len() as i32);
+        }
+    }
+
+    /// The first column from `x` on whose bit is set, or `last + 1` if there is none up to `last`.
+    #[inline]
+    pub fn next_set(&self, mut x: i32, y: i32, last: i32) -> i32 {
+        loop {
+            let clear = self.read(x, y).trailing_zeros() as i32;
+            x += clear;
+            if clear < 64 || x > last {
+                return x.min(last + 1);
+            }
+        }
+    }
+
+    /// The first column from `x` back whose bit is set, or `last - 1` if there is none down to `last`.
+    #[inline]
+    pub(crate) fn previous_set(&self, mut x: i32, y: i32, last: i32) -> i32 {
+        loop {
+            let clear = self.read(x - 63, y).leading_zeros() as i32;
+            x -= clear;
+            if clear < 64 || x < last {
+                return x.max(last - 1);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn word(&self, x: i32, y: i32) -> usize {
+        (y + 1) as usize * self.stride + ((x + 64) >> 6) as usize
+    }
+}
+
+/// A word with its lowest `count` bits set.
+#[inline]
+pub(crate) fn lowest(count: i32) -> u64 {
+    ((1u128 << count.clamp(0, 64)) - 1) as u64
+}
+
+/// The positions of the set bits, lowest first.
+#[inline]
+pub(crate) fn positions(mut bits: u64) -> impl Iterator<Item = i32> {
+    std::iter::from_fn(move || {
+        let position = (bits != 0).then(|| bits.trailing_zeros() as i32);
+        bits &= bits.wrapping_sub(1);
+        position
+    })
+}
+
+/// `value.floor()` without the library call that baseline x86-64 needs for it. Saturates; NaN gives zero.
+#[inline(always)]
+pub(crate) fn floor(value: f64) -> i32 {
+    let truncated = value as i32;
+    truncated.saturating_sub(i32::from(value < f64::from(truncated)))
+}

@@ -1,0 +1,3 @@
+//! Tests of the map crate through its public interface.
+
+mod esdf;
