@@ -3,8 +3,10 @@
 //! Units are SI throughout: metres, radians and seconds. Frames follow REP 103: x forward, y left, z up.
 
 mod body;
+pub mod cloud;
 pub mod config;
 mod icr;
+pub mod joints;
 pub mod limits;
 pub mod msg;
 mod pose;

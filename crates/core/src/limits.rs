@@ -18,3 +18,7 @@ pub const MAX_KNOTS: usize = 100_000;
 pub const MAX_TRAJECTORY_DURATION: f64 = 1e6;
 /// Poses in one navigation task.
 pub const MAX_TASK_POSES: usize = 10_000;
+/// Bytes in one message or chunk of a bag, unpacked.
+pub const MAX_LOG_RECORD_BYTES: usize = 256 << 20;
+/// Bytes in one line of a CARMEN log.
+pub const MAX_LOG_LINE_BYTES: usize = 1 << 20;
