@@ -22,3 +22,5 @@ pub const MAX_TASK_POSES: usize = 10_000;
 pub const MAX_LOG_RECORD_BYTES: usize = 256 << 20;
 /// Bytes in one line of a CARMEN log.
 pub const MAX_LOG_LINE_BYTES: usize = 1 << 20;
+/// Bytes in a CSV file.
+pub const MAX_TABLE_BYTES: u64 = 1 << 28;

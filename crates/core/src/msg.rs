@@ -88,12 +88,24 @@ pub struct Slip {
     pub speed_gain: f64,
     /// For a base that takes a Twist: yaw rate reached over yaw rate commanded.
     pub yaw_gain: f64,
+    /// For a base that takes a Twist: forward speed gained for each rad/s commanded, in metres.
+    pub speed_per_turn: f64,
+    /// How much later the robot answers a command than `robot.command_delay` and `robot.motor_lag` say, in seconds.
+    pub latency: f64,
 }
 
 impl Slip {
     /// What the robot file says, before anything is learnt.
     pub fn nominal(robot: &RobotConfig) -> Self {
-        Self { stamp: 0.0, icr: robot.icr(), traction: 1.0, speed_gain: 1.0, yaw_gain: 1.0 }
+        Self {
+            stamp: 0.0,
+            icr: robot.icr(),
+            traction: 1.0,
+            speed_gain: 1.0,
+            yaw_gain: 1.0,
+            speed_per_turn: 0.0,
+            latency: 0.0,
+        }
     }
 
     /// The body's velocity when the sides run at these rim speeds (m/s).
@@ -110,7 +122,11 @@ impl Slip {
     /// Whether every value is finite and possible.
     pub fn is_valid(&self) -> bool {
         let gains = [self.traction, self.speed_gain, self.yaw_gain];
-        self.stamp.is_finite() && self.icr.is_valid() && gains.iter().all(|gain| (0.01..100.0).contains(gain))
+        self.stamp.is_finite()
+            && self.icr.is_valid()
+            && self.speed_per_turn.abs() < 100.0
+            && self.latency.abs() < 1.0
+            && gains.iter().all(|gain| (0.01..100.0).contains(gain))
     }
 }
 

@@ -1,0 +1,343 @@
+//! The controller node: follow the trajectory while that is safe, and otherwise stop and say why.
+
+use ddnav_core::msg::{Command, Odometry, Scan, Slip, TimedTrajectory};
+use ddnav_core::{Config, Failure, PlanError, Status};
+
+use crate::clock::{Clock, Jump, Tick};
+use crate::drive::{Drive, Setpoint};
+use crate::motion::{Course, Sample, Speeds};
+use crate::nmpc::{Nmpc, Problem};
+use crate::observer::{Estimate, Observer};
+use crate::reference::Reference;
+use crate::safety::{Guard, Proposal};
+
+/// Errors along the heading (m) and of the heading (rad) at which the robot has arrived.
+const ARRIVED: [f64; 2] = [0.004, 0.004];
+/// Demands (m/s, rad/s) under which it may then simply stop.
+const CREEPING: [f64; 2] = [0.02, 0.04];
+/// Seconds after a trajectory's end at which the robot stops, wherever it is.
+const SETTLING: f64 = 2.0;
+/// Differences of speed (m/s) and yaw rate (rad/s) at which a trajectory cannot be joined.
+const JOINABLE: [f64; 2] = [0.4, 0.8];
+/// Zero is commanded for this long before the controller falls silent, in seconds.
+const FAREWELL: f64 = 0.5;
+/// How long a reason or warning is reported after it last applied, in seconds.
+const REPORTING: f64 = 1.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Mode {
+    /// Sends nothing.
+    Idle,
+    Following,
+    /// Drives the checked stop, and then commands zero.
+    Stopping,
+}
+
+/// Tracks trajectories by NMPC, under a safety stop. It is the only node that commands the base.
+///
+/// After a stop of its own it gives the reason in its [`status`](Self::status) and drops the trajectory. It resumes
+/// with the first trajectory that is safe and near the robot's state.
+#[derive(Debug)]
+pub struct Controller {
+    config: Config,
+    slip: Slip,
+    drive: Drive,
+    clock: Clock,
+    observer: Observer,
+    reference: Reference,
+    nmpc: Nmpc,
+    guard: Guard,
+    mode: Mode,
+    /// The last command, before the dead band.
+    setpoint: Setpoint,
+    /// When the robot was last told to move.
+    last_moved: f64,
+    /// When a trajectory last came.
+    last_heard: f64,
+    /// The stamp of the trajectory whose end has been reached.
+    finished: Option<f64>,
+    /// Why the robot was stopped, and when that last applied.
+    fault: Option<(f64, PlanError)>,
+    /// Which kind of message was dropped as malformed, and when.
+    dropped: Option<(f64, &'static str)>,
+}
+
+impl Controller {
+    /// An idle controller.
+    pub fn new(config: &Config) -> Self {
+        let slip = Slip::nominal(&config.robot);
+        Self {
+            config: config.clone(),
+            slip,
+            drive: Drive::new(config, &slip),
+            clock: Clock::default(),
+            observer: Observer::default(),
+            reference: Reference::default(),
+            nmpc: Nmpc::default(),
+            guard: Guard::new(config),
+            mode: Mode::Idle,
+            setpoint: Setpoint::zeros(),
+            last_moved: f64::NEG_INFINITY,
+            last_heard: f64::NEG_INFINITY,
+            finished: None,
+            fault: None,
+            dropped: None,
+        }
+    }
+
+    /// Takes changed parameters, also while driving.
+    pub fn configure(&mut self, config: &Config) {
+        if self.slip == Slip::nominal(&self.config.robot) {
+            self.slip = Slip::nominal(&config.robot);
+        }
+        let demand = self.drive.speeds(self.setpoint);
+        self.config = config.clone();
+        self.drive = Drive::new(config, &self.slip);
+        self.setpoint = self.drive.setpoint(demand);
+        self.guard.configure(config);
+    }
+
+    /// Takes the robot's pose. One that is malformed, repeated or out of order is dropped.
+    pub fn on_odometry(&mut self, odometry: &Odometry) {
+        if !odometry.is_valid() {
+            return self.drop_message("dropped odometry with a number that is not finite");
+        }
+        let Some(time) = self.clock.admit(odometry.stamp, self.period()) else {
+            return self.drop_message("dropped odometry that is stamped in the future");
+        };
+        match self.observer.estimate() {
+            Some(newest) if time < newest.time + 1e-4 => {}
+            _ if self.mode == Mode::Idle => self.observer.adopt(time, odometry.in_odom(), odometry.velocity),
+            _ => self.observer.correct(time, odometry.in_odom(), odometry.velocity, &self.drive),
+        }
+    }
+
+    /// Takes a raw scan, for the safety stop.
+    pub fn on_scan(&mut self, scan: &Scan) {
+        let Some(time) = self.clock.admit(scan.stamp, self.period()) else {
+            return self.drop_message("dropped a scan that is stamped in the future");
+        };
+        let Some(newest) = self.observer.estimate().filter(|newest| (time - newest.time).abs() < 1.0) else { return };
+        if self.config.controller.safety_stop {
+            let pose_at = |time| self.observer.pose_at(time, &self.drive).unwrap_or(newest.pose);
+            self.guard.on_scan(scan, self.clock.offset, newest.speeds().x, &self.drive, pose_at);
+        }
+    }
+
+    /// Takes what the estimator has learnt.
+    pub fn on_slip(&mut self, slip: &Slip) {
+        if !slip.is_valid() {
+            return self.drop_message("dropped an impossible slip estimate");
+        }
+        self.slip = *slip;
+        self.drive = Drive::new(&self.config, slip);
+    }
+
+    /// Takes a trajectory, or the same one again as a sign of life.
+    pub fn on_trajectory(&mut self, now: f64, mut trajectory: TimedTrajectory) {
+        trajectory.stamp += self.clock.offset;
+        let now = now + self.clock.offset;
+        if !(f64::MIN..now + 5.0).contains(&trajectory.stamp) {
+            return self.drop_message("dropped a trajectory whose stamp is not finite, or far in the future");
+        }
+        self.last_heard = now;
+        if self.finished != Some(trajectory.stamp) {
+            self.finished = None;
+            self.reference.push(trajectory);
+        }
+    }
+
+    /// The next command, if one is due. Gives nothing once the robot is at rest with nothing to do.
+    pub fn step(&mut self, now: f64) -> Option<Command> {
+        let tick = self.clock.tick(now, self.period())?;
+        self.survive_clock(tick);
+        // A command is held for a period, so it stands for the middle of it; the last one's middle is the start.
+        let start = self.observer.predict(tick.now + self.drive.delay - self.period() / 2.0, &self.drive);
+        if let (Mode::Idle, Some(start)) = (self.mode, &start) {
+            self.setpoint = self.drive.setpoint(self.drive.taking_over(start.motors));
+        }
+        let followed = self.follow(tick, start.as_ref()).unwrap_or_else(|why| {
+            self.give_up(tick.now, why);
+            None
+        });
+        let demand = match followed {
+            Some(demand) => demand,
+            None if self.mode == Mode::Idle => return None,
+            None => self.brake(tick, start),
+        };
+        Some(self.send(tick.now, demand))
+    }
+
+    /// What the controller is doing, or why it has stopped the robot.
+    pub fn status(&self, now: f64) -> Status {
+        let now = now + self.clock.offset;
+        let is_recent = |time: f64| now - time < REPORTING;
+        match (&self.fault, self.dropped) {
+            (Some((time, why)), _) if is_recent(time.max(self.last_moved)) => why.clone().into(),
+            (_, Some((time, what))) if is_recent(time) => Status::warn(what),
+            _ => match (self.check_sensors(now), self.mode) {
+                (Err(why), _) => Status::warn(why.message),
+                (_, Mode::Following) => Status::ok("following the trajectory"),
+                _ => Status::ok("idle"),
+            },
+        }
+    }
+
+    fn period(&self) -> f64 {
+        self.config.controller.rate.recip()
+    }
+
+    fn drop_message(&mut self, what: &'static str) {
+        self.dropped = self.clock.last().map(|now| (now, what));
+    }
+
+    fn survive_clock(&mut self, tick: Tick) {
+        // Stamps from before the first step could not be checked.
+        if self
+            .observer
+            .estimate()
+            .is_some_and(|newest| self.clock.admit(newest.time - self.clock.offset, self.period()).is_none())
+        {
+            self.observer.forget();
+            self.guard = Guard::new(&self.config);
+        }
+        let Some(jump) = tick.jump else { return };
+        self.finished = None;
+        if self.mode != Mode::Idle {
+            self.give_up(tick.now, Failure::StaleInput.because("the clock jumped, or the controller was held up"));
+        }
+        self.reference.clear();
+        if jump == Jump::Ahead {
+            // The base has probably stopped by itself, and must not be sent off again at the old speed.
+            self.setpoint = Setpoint::zeros();
+            self.guard.stop.samples.clear();
+            self.observer.forget();
+        }
+    }
+
+    fn give_up(&mut self, now: f64, why: PlanError) {
+        self.reference.clear();
+        // While braking, the robot leaves the old trajectory behind. That is no news, and must not hide the cause.
+        let is_consequence = why.failure == Failure::TrackingLost && now - self.last_moved < FAREWELL;
+        self.fault = Some((now, self.fault.take().filter(|_| is_consequence).map_or(why, |(_, first)| first)));
+        if self.mode == Mode::Following {
+            self.mode = Mode::Stopping;
+        }
+    }
+
+    /// The demand that tracks the trajectory safely; nothing if there is no trajectory, or its end is reached.
+    fn follow(&mut self, tick: Tick, start: Option<&Estimate>) -> Result<Option<Speeds>, PlanError> {
+        let Some(newest) = self.reference.newest() else { return Ok(None) };
+        let (stamp, end) = (newest.stamp, newest.stamp + newest.trajectory.duration());
+        self.check_sensors(tick.now)?;
+        let start = start.ok_or_else(|| Failure::StaleInput.because("no odometry has come"))?;
+        if start.time < end {
+            check_age("trajectory", Some(self.last_heard), tick.now, self.config.controller.trajectory_timeout)?;
+        }
+        self.reference.lag = self.drive.lag;
+        self.reference.advance(start.time);
+        let target = self.reference.sample(start.time);
+        self.check_tracking(start, &target)?;
+
+        let demand = self.drive.speeds(self.setpoint);
+        if start.time >= end && (start.time > end + SETTLING || has_arrived(start, demand, &target)) {
+            (self.finished, self.fault) = (Some(stamp), None);
+            self.reference.clear();
+            self.guard.stop.samples.clear();
+            self.mode = if self.mode == Mode::Idle { Mode::Idle } else { Mode::Stopping };
+            return Ok(None);
+        }
+
+        let (course, drive) = (&self.reference, &self.drive);
+        let problem = Problem { start, demand, course, drive, stiffness: self.config.controller.stiffness };
+        let demand = self.nmpc.solve(&problem, tick.elapsed);
+        let demand = demand.ok_or_else(|| Failure::TrackingLost.because("the NMPC met a number that is not finite"))?;
+        let pose = self.observer.pose_at(tick.now, drive).unwrap_or(start.pose);
+        let under_way = self.mode == Mode::Following;
+        self.guard.approve(&Proposal { pose, path: &self.nmpc.prediction, course, drive, under_way })?;
+        (self.mode, self.fault, self.last_moved) = (Mode::Following, None, tick.now);
+        Ok(Some(demand))
+    }
+
+    fn check_sensors(&self, now: f64) -> Result<(), PlanError> {
+        let settings = &self.config.controller;
+        let odometry = self.observer.estimate().map(|newest| newest.time);
+        let lidar = if settings.safety_stop { self.guard.scan_time() } else { Some(now) };
+        check_age("odometry", odometry, now, settings.odometry_timeout)
+            .and_then(|()| check_age("scan", lidar, now, settings.scan_timeout))
+            .map_err(|why| match self.dropped {
+                Some((time, what)) if now - time < REPORTING => why.failure.because(format!("{}; {what}", why.message)),
+                _ => why,
+            })
+    }
+
+    fn check_tracking(&self, start: &Estimate, target: &Sample) -> Result<(), PlanError> {
+        let (distance, turn) = (start.pose.distance(&target.pose), start.pose.turn_to(&target.pose).abs());
+        let mismatch = (start.speeds() - target.speeds).abs();
+        let (share, joinable) =
+            if self.mode == Mode::Following { (1.0, true) } else { (0.5, mismatch < JOINABLE.into()) };
+        let settings = &self.config.controller;
+        if distance < share * settings.max_position_error && turn < share * settings.max_heading_error && joinable {
+            return Ok(());
+        }
+        let errors = format!("{distance:.2} m, {turn:.2} rad and {:.2} m/s", mismatch.x);
+        Err(Failure::TrackingLost.because(format!("the robot is {errors} off its trajectory")))
+    }
+
+    /// The demand that drives the checked stop, or else brakes on the present arc.
+    fn brake(&mut self, tick: Tick, start: Option<Estimate>) -> Speeds {
+        let (demand, stop) = (self.drive.speeds(self.setpoint), &self.guard.stop);
+        let on_arc = demand * self.drive.left_after_braking(demand, tick.elapsed);
+        let Some(mut start) = start.filter(|start| !stop.samples.is_empty() && start.time < stop.end()) else {
+            return on_arc;
+        };
+        let planned = stop.at(start.time);
+        // The rest of the stop is the motors' lag, and to steer any longer would only be hunting.
+        if planned.demand.component_div(&self.drive.acceleration).amax() < 0.02 {
+            self.guard.stop.samples.clear();
+            return on_arc;
+        }
+        // A robot that is behind its stop need not catch up, and after a jump of the pose there is nothing to steer by.
+        let lead = (start.pose.position() - planned.pose.position()).dot(&planned.pose.forward());
+        if start.pose.distance(&planned.pose) > 0.15 || start.pose.turn_to(&planned.pose).abs() > 0.3 {
+            start.pose = planned.pose;
+        } else if lead * planned.speeds.x < 0.0 {
+            start.pose = ddnav_core::Pose::at(start.pose.position() - planned.pose.forward() * lead, start.pose.yaw);
+        }
+        let problem = Problem {
+            start: &start,
+            demand,
+            course: stop,
+            drive: &self.drive,
+            stiffness: self.config.controller.stiffness,
+        };
+        self.nmpc.solve(&problem, tick.elapsed).unwrap_or(on_arc)
+    }
+
+    fn send(&mut self, now: f64, demand: Speeds) -> Command {
+        self.setpoint = self.drive.setpoint(demand);
+        let sent = self.drive.past_dead_band(self.setpoint);
+        self.observer.on_command(now, self.drive.speeds(sent));
+        if demand != Speeds::zeros() {
+            self.last_moved = now;
+        } else if now - self.last_moved > FAREWELL + self.drive.delay {
+            self.mode = Mode::Idle;
+            self.observer.release();
+        }
+        self.drive.command(sent)
+    }
+}
+
+fn check_age(what: &str, newest: Option<f64>, now: f64, timeout: f64) -> Result<(), PlanError> {
+    match newest {
+        Some(time) if now - time <= timeout => Ok(()),
+        Some(_) => Err(Failure::StaleInput.because(format!("the newest {what} is more than {timeout} s old"))),
+        None => Err(Failure::StaleInput.because(format!("no usable {what} has come"))),
+    }
+}
+
+/// A sideways error is left out: nothing short of a new manoeuvre could remove it.
+fn has_arrived(start: &Estimate, demand: Speeds, target: &Sample) -> bool {
+    let along = (start.pose.position() - target.pose.position()).dot(&target.pose.forward());
+    Speeds::new(along, start.pose.turn_to(&target.pose)).abs() < ARRIVED.into() && demand.abs() < CREEPING.into()
+}

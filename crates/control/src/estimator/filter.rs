@@ -1,0 +1,218 @@
+//! The paper's extended Kalman filter on the pose and the ICRs, with forward slip and latency added.
+
+use std::collections::VecDeque;
+
+use ddnav_core::{Icr, Pose, wrap_angle};
+use nalgebra::{Matrix3, SMatrix, SVector, Vector3};
+
+use super::model::{Parameters, icr_and_traction, parameters, regressor};
+use super::travel::{Sides, Travel};
+
+/// x, y, yaw, the four [`Parameters`], and the seconds by which the poses follow the rim speeds.
+type State = SVector<f64, 8>;
+type Covariance = SMatrix<f64, 8, 8>;
+const LATENCY: usize = 7;
+
+/// Standard deviation of a measured position (m) and heading (rad).
+const POSE_NOISE: [f64; 2] = [0.008, 0.008];
+/// How far the model strays, in m or rad, over the first metre or radian.
+const MODEL_NOISE: f64 = 0.012;
+/// How far a parameter wanders, as a share of its scale, over the first metre or radian that shows it.
+const WANDER: f64 = 0.008;
+/// A squared Mahalanobis distance this many times the usual one is a jump of the pose.
+const GATE: f64 = 16.0;
+/// Rim speeds, or differences between them, under this (m/s) are mostly noise, and teach nothing.
+const QUIET: f64 = 0.03;
+/// Poses further apart than this, in seconds, are not compared.
+const LONGEST_GAP: f64 = 1.5;
+/// The range of the latency, in seconds.
+const LATENCIES: (f64, f64) = (-0.2, 0.3);
+
+/// A measured pose.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Fix {
+    pub(super) time: f64,
+    pub(super) pose: Pose,
+    /// Standard deviation of the time, in seconds.
+    pub(super) jitter: f64,
+}
+
+/// Learns how rim speeds, measured or commanded, become motion.
+#[derive(Debug)]
+pub(super) struct Filter {
+    pub(super) travel: Travel,
+    /// Scales how fast the parameters may wander.
+    pub(super) agility: f64,
+    state: State,
+    covariance: Covariance,
+    /// The moment of the rim speeds to which the pose belongs; unset until there is a pose.
+    time: Option<f64>,
+    /// Poses for which the rim speeds have yet to come.
+    waiting: VecDeque<Fix>,
+    /// The usual squared Mahalanobis distance, at least 1.
+    surprise: f64,
+    /// The first guess of one over the effective track.
+    nominal_turning: f64,
+}
+
+impl Filter {
+    pub(super) fn new(guess: &Icr, agility: f64) -> Self {
+        let guess = parameters(guess, 1.0);
+        let spread = State::from([0.0, 0.0, 0.0, 0.3 * guess[0], 0.1, 0.12, 0.25, 0.04]);
+        Self {
+            travel: Travel::default(),
+            agility,
+            state: State::from([0.0, 0.0, 0.0, guess[0], guess[1], guess[2], guess[3], 0.0]),
+            covariance: Covariance::from_diagonal(&spread.component_mul(&spread)),
+            time: None,
+            waiting: VecDeque::new(),
+            surprise: 1.0,
+            nominal_turning: guess[0],
+        }
+    }
+
+    pub(super) fn parameters(&self) -> Parameters {
+        self.state.fixed_rows::<4>(3).into()
+    }
+
+    pub(super) fn icr_and_traction(&self) -> (Icr, f64) {
+        icr_and_traction(&self.parameters())
+    }
+
+    pub(super) fn latency(&self) -> f64 {
+        self.state[LATENCY]
+    }
+
+    /// Whether the robot hardly moved although its sides ran: it is stuck, lifted or switched off, which is no slip.
+    pub(super) fn is_stalled(&self, from: &Fix, to: &Fix) -> bool {
+        let end = self.travel.end().map_or(to.time, |end| end.min(to.time - self.latency()));
+        let run = self.travel.between(end - (to.time - from.time), end).unwrap_or_default();
+        let expected = regressor(run, 0.0) * self.parameters();
+        let moved = from.pose.distance(&to.pose) + from.pose.turn_to(&to.pose).abs();
+        moved < 0.25 * (expected.xy().norm() + expected.z.abs())
+    }
+
+    /// Leaves out the time until the next pose.
+    pub(super) fn skip(&mut self) {
+        self.waiting.clear();
+        self.time = None;
+    }
+
+    /// Learns from this pose, at once or as soon as the rim speeds up to its time are in.
+    pub(super) fn observe(&mut self, fix: Fix) {
+        self.waiting.retain(|earlier| (0.0..LONGEST_GAP).contains(&(fix.time - earlier.time)));
+        self.waiting.push_back(fix);
+        while let Some(&fix) = self.waiting.front() {
+            let time = fix.time - self.latency();
+            if self.travel.end().is_none_or(|end| end < time) {
+                break;
+            }
+            self.waiting.pop_front();
+            if self.predict(time).and_then(|velocity| self.correct(&fix, velocity)).is_none() {
+                self.restart(&fix, time);
+            }
+        }
+    }
+
+    /// Moves the pose on to `time`, and gives its rate of change there.
+    fn predict(&mut self, time: f64) -> Option<Vector3<f64>> {
+        let from = self.time.filter(|from| (1e-3..LONGEST_GAP).contains(&(time - from)))?;
+        let steps = ((time - from) / 0.06).ceil();
+        let step = (time - from) / steps;
+        for index in 0..steps as usize {
+            let start = from + step * index as f64;
+            self.advance(self.travel.between(start, (start + step).min(time))?, step);
+        }
+        self.time = Some(time);
+        let speeds = self.travel.between(time - step / 2.0, time)? / (step / 2.0);
+        Some(regressor(informative(speeds, 1.0), self.state[2]) * self.parameters())
+    }
+
+    fn advance(&mut self, run: Sides, duration: f64) {
+        let parameters = self.parameters();
+        let heading = self.state[2] + parameters[0] * run.y / 2.0;
+        let change = regressor(run, heading) * parameters;
+        let shown = informative(run, duration);
+
+        let mut transition = Covariance::identity();
+        transition.fixed_view_mut::<3, 4>(0, 3).copy_from(&regressor(shown, heading));
+        (transition[(0, 2)], transition[(1, 2)]) = (-change.y, change.x);
+        (transition[(0, 3)], transition[(1, 3)]) = (-change.y * shown.y / 2.0, change.x * shown.y / 2.0);
+
+        // Noise comes with motion, not with time: what is not exercised neither wanders nor grows uncertain.
+        let (driven, turned) = (shown.x.abs(), (shown.y * parameters[0]).abs());
+        let stray = MODEL_NOISE.powi(2) * (change.xy().norm() + change.z.abs() + 0.05 * duration);
+        let [turning, traction, offset] = [turned * parameters[0].powi(2), driven * 0.3, turned * 0.5];
+        let wander =
+            [turning, traction, offset, offset, 0.02 * turned].map(|share| share * (WANDER * self.agility).powi(2));
+        let noise = State::from_iterator([stray; 3].into_iter().chain(wander));
+
+        self.state.fixed_rows_mut::<3>(0).iter_mut().zip(&change).for_each(|(value, change)| *value += change);
+        self.covariance = transition * self.covariance * transition.transpose() + Covariance::from_diagonal(&noise);
+    }
+
+    /// Gives nothing if the pose cannot be reconciled with the model.
+    fn correct(&mut self, fix: &Fix, velocity: Vector3<f64>) -> Option<()> {
+        let error = Vector3::new(
+            fix.pose.x - self.state[0],
+            fix.pose.y - self.state[1],
+            wrap_angle(fix.pose.yaw - self.state[2]),
+        );
+        let mut observation = SMatrix::<f64, 3, 8>::identity();
+        observation.set_column(LATENCY, &-velocity);
+        let noise = pose_noise() + velocity * velocity.transpose() * fix.jitter.powi(2);
+        let coupling = self.covariance * observation.transpose();
+        let information = (observation * coupling + noise).try_inverse()?;
+
+        // The gate widens while it is hit: one jump is rejected, a lasting change or a noisy source is let in.
+        let (distance, gate) = (error.dot(&(information * error)), GATE * self.surprise);
+        self.surprise = (0.9 * self.surprise + 0.1 * distance.min(gate) / 2.0).clamp(1.0, 100.0);
+        (distance < gate).then_some(())?;
+
+        let gain = coupling * information;
+        self.state += gain * error;
+        self.covariance -= gain * coupling.transpose();
+        self.covariance = (self.covariance + self.covariance.transpose()) / 2.0;
+        self.keep_plausible();
+        Some(())
+    }
+
+    /// Takes the pose as measured, and leaves the parameters alone.
+    fn restart(&mut self, fix: &Fix, time: f64) {
+        self.state.fixed_rows_mut::<3>(0).copy_from_slice(&[fix.pose.x, fix.pose.y, fix.pose.yaw]);
+        self.covariance.fixed_rows_mut::<3>(0).fill(0.0);
+        self.covariance.fixed_columns_mut::<3>(0).fill(0.0);
+        let speeds = self.travel.between(time - 0.05, time).unwrap_or_default() / 0.05;
+        let velocity = regressor(speeds, fix.pose.yaw) * self.parameters();
+        // The pose is that of a moment which is only known as well as the latency is.
+        let mut spread = Covariance::identity();
+        spread.fixed_view_mut::<3, 1>(0, LATENCY).copy_from(&velocity);
+        self.covariance = spread * self.covariance * spread.transpose();
+        let noise = pose_noise() + velocity * velocity.transpose() * fix.jitter.powi(2);
+        self.covariance.fixed_view_mut::<3, 3>(0, 0).iter_mut().zip(&noise).for_each(|(entry, noise)| *entry += noise);
+        self.time = Some(time);
+    }
+
+    fn keep_plausible(&mut self) {
+        let state = &mut self.state;
+        state[3] = state[3].clamp(0.2 * self.nominal_turning, 3.0 * self.nominal_turning);
+        state[4] = state[4].clamp(0.2, 2.0);
+        // Each side's ICR stays on its own side, and the pivot within a track of the origin.
+        state[5] = state[5].clamp(-0.4 * state[4], 0.4 * state[4]);
+        state[6] = state[6].clamp(-1.0, 1.0);
+        state[LATENCY] = state[LATENCY].clamp(LATENCIES.0, LATENCIES.1);
+    }
+}
+
+fn pose_noise() -> Matrix3<f64> {
+    Matrix3::from_diagonal(
+        &Vector3::new(POSE_NOISE[0], POSE_NOISE[0], POSE_NOISE[1]).map(|deviation| deviation.powi(2)),
+    )
+}
+
+/// The part of a run that stands out from encoder noise and unequal tyres. Learning from the rest would shrink the
+/// parameters on every straight.
+fn informative(run: Sides, duration: f64) -> Sides {
+    let above = |value: f64, floor: f64| if value.abs() > floor { value } else { 0.0 };
+    Sides::new(above(run.x, QUIET * duration), above(run.y, QUIET * duration + 0.03 * run.x.abs()))
+}

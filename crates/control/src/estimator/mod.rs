@@ -1,0 +1,163 @@
+//! The estimator node: how the robot really moves for what its wheels do, and for what it is told.
+
+mod filter;
+pub(crate) mod model;
+pub(crate) mod travel;
+
+use ddnav_core::config::{CommandKind, RobotConfig};
+use ddnav_core::msg::{Command, Odometry, Slip, Wheels};
+use ddnav_core::{Config, Pose, Status};
+
+use self::filter::{Filter, Fix};
+use self::travel::{Sides, sides};
+
+/// Seconds between updates.
+const INTERVAL: f64 = 0.095;
+/// A source that has been silent for this long, in seconds, is missing.
+const SILENCE: f64 = 1.0;
+/// A faster rim, in m/s, is a corrupt message.
+const FASTEST_RIM: f64 = 100.0;
+
+/// Learns the ICRs and the forward slip from the encoders, and the base's response and latency from the commands.
+#[derive(Debug)]
+pub struct IcrEstimator {
+    config: Config,
+    wheels: Filter,
+    commands: Filter,
+    /// The last command: when it was sent, the rim speeds that the motors had reached, and those it asks for.
+    motors: Option<(f64, Sides, Sides)>,
+    /// The newest odometry, and whether it repeated the pose before it.
+    newest: Option<(f64, Pose, bool)>,
+    last_fix: Option<Fix>,
+    last_output: Option<f64>,
+    has_encoders: bool,
+}
+
+impl IcrEstimator {
+    /// Starts from the robot file's ICRs.
+    pub fn new(config: &Config) -> Self {
+        let filter = || Filter::new(&config.robot.icr(), config.estimator.agility);
+        Self {
+            config: config.clone(),
+            wheels: filter(),
+            commands: filter(),
+            motors: None,
+            newest: None,
+            last_fix: None,
+            last_output: None,
+            has_encoders: false,
+        }
+    }
+
+    /// Takes changed parameters. What was learnt is kept, unless the description of the drive has changed.
+    pub fn configure(&mut self, config: &Config) {
+        let drive = |robot: &RobotConfig| {
+            (robot.icr(), robot.wheel_radius, robot.command, robot.command_delay, robot.motor_lag)
+        };
+        if drive(&config.robot) != drive(&self.config.robot)
+            || config.estimator.enabled != self.config.estimator.enabled
+        {
+            *self = Self::new(config);
+        }
+        self.config = config.clone();
+        (self.wheels.agility, self.commands.agility) = (config.estimator.agility, config.estimator.agility);
+    }
+
+    /// Takes a reading of the encoders. It may come later than the poses of its time.
+    pub fn on_wheels(&mut self, wheels: &Wheels) {
+        let rims = [wheels.left, wheels.right].map(|speed| speed * self.config.robot.wheel_radius);
+        if is_possible(wheels.stamp, rims) {
+            self.wheels.travel.push(wheels.stamp, sides(rims));
+            self.has_encoders = true;
+        }
+    }
+
+    /// Takes a command as the controller sends it.
+    pub fn on_command(&mut self, now: f64, command: &Command) {
+        let robot = &self.config.robot;
+        let rims = match *command {
+            Command::Twist { speed, yaw_rate } => robot.icr().rim_speeds(speed, yaw_rate),
+            Command::Wheels { left, right } => [left, right].map(|speed| speed * robot.wheel_radius),
+        };
+        if !is_possible(now, rims) {
+            return;
+        }
+        let reached = match self.motors {
+            Some((then, reached, asked)) if (0.0..SILENCE).contains(&(now - then)) => {
+                asked.lerp(&reached, (-(now - then) / robot.motor_lag.max(1e-3)).exp())
+            }
+            _ => sides(rims),
+        };
+        self.motors = Some((now, reached, sides(rims)));
+        self.commands.travel.push(now + robot.command_delay, reached);
+    }
+
+    /// Learns from a pose, and gives the estimate about ten times a second.
+    pub fn on_odometry(&mut self, odometry: &Odometry) -> Option<Slip> {
+        let (time, pose) = (odometry.stamp, odometry.in_odom());
+        if !odometry.is_valid() || self.newest.is_some_and(|(newest, ..)| (newest - SILENCE..=newest).contains(&time)) {
+            return None;
+        }
+        let is_due = |last: Option<f64>| last.is_none_or(|last| !(0.0..INTERVAL).contains(&(time - last)));
+        let is_repeat = self.newest.is_some_and(|(_, last, _)| last == pose);
+        let previous = self.newest.replace((time, pose, is_repeat));
+        if self.config.estimator.enabled && !is_repeat && is_due(self.last_fix.map(|fix| fix.time)) {
+            // A pose that follows repeats was measured at some moment since the last of them.
+            let held = previous.filter(|&(.., was_repeat)| was_repeat).map_or(0.0, |(then, ..)| (time - then).abs());
+            self.learn(Fix { time, pose, jitter: held.clamp(0.003, 0.1) });
+        }
+        is_due(self.last_output).then(|| {
+            self.last_output = Some(time);
+            self.slip(time)
+        })
+    }
+
+    /// The estimate, or which input is missing.
+    pub fn status(&self, now: f64) -> Status {
+        let is_silent = |time: Option<f64>| time.is_none_or(|time| (now - time).abs() > SILENCE);
+        let Slip { icr, traction, latency, .. } = self.slip(now);
+        if !self.config.estimator.enabled {
+            Status::ok("switched off: robot.icr is used as it stands")
+        } else if is_silent(self.newest.map(|(time, ..)| time)) {
+            Status::warn("no odometry: the estimate is held")
+        } else if self.has_encoders && is_silent(self.wheels.travel.end()) {
+            Status::warn("the encoders are silent: the ICRs are held")
+        } else {
+            Status::ok(format!(
+                "x {:.3} m, y_left {:.3} m, y_right {:.3} m, traction {traction:.2}, further delay {latency:.3} s",
+                icr.x, icr.y_left, icr.y_right
+            ))
+        }
+    }
+
+    fn learn(&mut self, fix: Fix) {
+        let last = self.last_fix.replace(fix);
+        for filter in [&mut self.wheels, &mut self.commands] {
+            if last.is_some_and(|last| filter.is_stalled(&last, &fix)) {
+                filter.skip();
+            } else {
+                filter.observe(fix);
+            }
+        }
+    }
+
+    fn slip(&self, stamp: f64) -> Slip {
+        let robot = &self.config.robot;
+        let mut slip = Slip { stamp, latency: self.commands.latency(), ..Slip::nominal(robot) };
+        if !self.config.estimator.enabled {
+            return slip;
+        }
+        (slip.icr, slip.traction) = if self.has_encoders { &self.wheels } else { &self.commands }.icr_and_traction();
+        if robot.command != CommandKind::Wheels {
+            let [turning, traction, asymmetry, _] = self.commands.parameters().into();
+            let per_turn = sides(robot.icr().rim_speeds(0.0, 1.0));
+            (slip.speed_gain, slip.yaw_gain) = (traction, turning * per_turn.y);
+            slip.speed_per_turn = traction * per_turn.x + asymmetry * per_turn.y;
+        }
+        slip
+    }
+}
+
+fn is_possible(time: f64, rims: [f64; 2]) -> bool {
+    time.is_finite() && rims.iter().all(|rim| rim.abs() < FASTEST_RIM)
+}

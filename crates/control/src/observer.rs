@@ -1,0 +1,151 @@
+//! Where the robot is, and where the commands already sent will take it.
+//!
+//! A model of the base runs on the commands, and odometry corrects its pose. Whatever motion the model fails to
+//! explain is kept as a drift, which gives the controller its integral action.
+
+use std::collections::VecDeque;
+
+use ddnav_core::{Pose, Velocity};
+use nalgebra::Vector3;
+
+use crate::drive::Drive;
+use crate::motion::{Speeds, blend};
+
+/// The rates at which errors of the pose and of the drift die away, in 1/s.
+const POLES: [f64; 2] = [14.0, 4.0];
+/// A pose this far from the expected one (m, rad) is a jump: it is believed at once, and teaches nothing.
+const JUMP: [f64; 2] = [0.12, 0.25];
+/// Seconds of poses and commands that are kept, for late messages.
+const MEMORY: f64 = 2.0;
+
+/// The state of the base at one moment.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Estimate {
+    pub(crate) time: f64,
+    pub(crate) pose: Pose,
+    /// What the commands alone would give.
+    pub(crate) motors: Speeds,
+    /// The rest of the pivot's velocity: forward, sideways and yaw.
+    pub(crate) drift: Vector3<f64>,
+}
+
+impl Estimate {
+    /// The part of the drift that a command can make up for.
+    pub(crate) fn bias(&self) -> Speeds {
+        self.drift.xz()
+    }
+
+    pub(crate) fn speeds(&self) -> Speeds {
+        self.motors + self.bias()
+    }
+
+    fn advance(&mut self, demand: Speeds, until: f64, drive: &Drive) {
+        let duration = until - self.time;
+        if duration > 1e-9 {
+            let change = (demand - self.motors) * -(-duration / drive.lag).exp_m1();
+            let mean = demand - change * (drive.lag / duration) + self.bias();
+            let lateral = self.drift.y - mean.y * drive.icr_x;
+            self.pose = self.pose.advanced(Velocity { forward: mean.x, lateral, yaw_rate: mean.y }, duration);
+            self.motors += change;
+            self.time = until;
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Observer {
+    /// At the stamp of the newest odometry.
+    estimate: Option<Estimate>,
+    /// When each command was sent, and the speeds that it asks for.
+    commands: VecDeque<(f64, Speeds)>,
+    poses: VecDeque<(f64, Pose)>,
+}
+
+impl Observer {
+    pub(crate) fn estimate(&self) -> Option<&Estimate> {
+        self.estimate.as_ref()
+    }
+
+    pub(crate) fn forget(&mut self) {
+        *self = Self::default();
+    }
+
+    pub(crate) fn on_command(&mut self, now: f64, demand: Speeds) {
+        while self.commands.get(1).is_some_and(|&(sent, _)| sent < now - MEMORY) {
+            self.commands.pop_front();
+        }
+        self.commands.push_back((now, demand));
+    }
+
+    /// Takes a pose while the controller commands the base.
+    pub(crate) fn correct(&mut self, time: f64, measured: Pose, velocity: Velocity, drive: &Drive) {
+        let Some(last) = self.estimate.filter(|last| time - last.time < MEMORY) else {
+            return self.adopt(time, measured, velocity);
+        };
+        let mut estimate = self.run(last, time, drive);
+        let error = Pose { yaw: estimate.pose.turn_to(&measured), ..estimate.pose.inverse() * measured };
+        if error.position().norm() > JUMP[0] || error.yaw.abs() > JUMP[1] {
+            estimate.pose = measured;
+        } else {
+            let interval = time - last.time;
+            let [fast, slow] = POLES.map(|pole| (-pole * interval).exp());
+            estimate.pose = blend(&estimate.pose, &measured, 1.0 - fast * slow);
+            let at_pivot = Vector3::new(error.x, error.y + error.yaw * drive.icr_x, error.yaw);
+            estimate.drift += at_pivot * ((1.0 - fast) * (1.0 - slow) / interval);
+            // Bounded, so that a robot that is held back does not wind up.
+            let (linear, angular) = (0.15 + 0.5 * estimate.motors.x.abs(), 0.4 + 0.6 * estimate.motors.y.abs());
+            let bounds = Vector3::new(linear, linear, angular);
+            estimate.drift = estimate.drift.sup(&-bounds).inf(&bounds);
+        }
+        self.keep(estimate);
+    }
+
+    /// Takes a pose and velocity as they are, while the base is left alone or someone else drives it.
+    pub(crate) fn adopt(&mut self, time: f64, pose: Pose, velocity: Velocity) {
+        let motors = Speeds::new(velocity.forward, velocity.yaw_rate);
+        self.keep(Estimate { time, pose, motors, drift: Vector3::zeros() });
+    }
+
+    /// Notes that no commands follow: until the next one the base is taken to keep its speeds.
+    pub(crate) fn release(&mut self) {
+        self.commands.clear();
+    }
+
+    /// The state at `time`, or at the newest odometry if that is later.
+    pub(crate) fn predict(&self, time: f64, drive: &Drive) -> Option<Estimate> {
+        self.estimate.map(|estimate| self.run(estimate, time, drive))
+    }
+
+    /// The pose at a moment of the recent past or near future.
+    pub(crate) fn pose_at(&self, time: f64, drive: &Drive) -> Option<Pose> {
+        let newest = self.estimate?;
+        if time >= newest.time {
+            return Some(self.run(newest, time, drive).pose);
+        }
+        let next = self.poses.partition_point(|&(stamp, _)| stamp <= time);
+        let (to_time, to) = self.poses.get(next).copied().unwrap_or((newest.time, newest.pose));
+        let Some((from_time, from)) = next.checked_sub(1).map(|index| self.poses[index]) else { return Some(to) };
+        Some(blend(&from, &to, (time - from_time) / (to_time - from_time)))
+    }
+
+    fn keep(&mut self, estimate: Estimate) {
+        while self.poses.front().is_some_and(|&(stamp, _)| stamp < estimate.time - MEMORY) {
+            self.poses.pop_front();
+        }
+        if self.poses.back().is_none_or(|&(stamp, _)| estimate.time - stamp > 0.009) {
+            self.poses.push_back((estimate.time, estimate.pose));
+        }
+        self.estimate = Some(estimate);
+    }
+
+    fn run(&self, mut estimate: Estimate, until: f64, drive: &Drive) -> Estimate {
+        let next = self.commands.partition_point(|&(sent, _)| sent + drive.delay <= estimate.time);
+        let mut demand = next.checked_sub(1).map_or(estimate.motors, |index| self.commands[index].1);
+        for &(sent, following) in self.commands.range(next..).take_while(|&&(sent, _)| sent + drive.delay < until) {
+            estimate.advance(demand, sent + drive.delay, drive);
+            demand = following;
+        }
+        estimate.advance(demand, until, drive);
+        estimate
+    }
+}
