@@ -1,7 +1,9 @@
 //! The ddnav command line.
 
 mod common;
+mod log;
 mod params;
+mod replay;
 
 use std::process::ExitCode;
 
@@ -24,11 +26,14 @@ struct Arguments {
 enum Command {
     /// List every parameter of a robot, with its value and meaning
     Params(params::Arguments),
+    /// Run odometry and mapping on a recording
+    Replay(replay::Arguments),
 }
 
 fn run(command: Command, output: Output) -> Result<(), Error> {
     match command {
         Command::Params(arguments) => params::run(&arguments, output),
+        Command::Replay(arguments) => replay::run(&arguments, output),
     }
 }
 

@@ -1,1 +1,23 @@
-//! LiDAR-inertial odometry and localisation in a map.
+//! LiDAR-inertial odometry and localisation in a given map. [`Odometer`] is the node.
+//!
+//! An iterated error-state Kalman filter is carried by the IMU and the wheels, and corrected by matching each scan,
+//! deskewed point by point, to planes in a bounded voxel map.
+
+mod align;
+mod clock;
+mod external;
+mod filter;
+mod history;
+mod imu;
+mod localizer;
+mod motion;
+mod odometer;
+mod output;
+mod plane;
+mod reckoning;
+mod registration;
+mod sample;
+mod tracker;
+mod voxels;
+
+pub use odometer::Odometer;

@@ -1,0 +1,140 @@
+//! Reads the laser lines of a CARMEN log, each with the wheel odometry of its moment.
+
+use std::f32::consts::PI;
+use std::io::{BufRead, Read};
+
+use ddnav_core::limits::MAX_LOG_LINE_BYTES;
+use ddnav_core::msg::{Odometry, Ranges, Scan};
+use ddnav_core::{InputError, Pose, Velocity};
+
+use super::{Event, Sink, Warnings};
+
+/// A `FLASER` range of this many metres or more means no return.
+const NO_RETURN: f32 = 80.0;
+
+struct Laser {
+    ranges: Ranges,
+    /// The laser on the robot.
+    mount: Pose,
+    odometry: Pose,
+    stamp: f64,
+}
+
+pub(super) fn read(
+    mut source: impl BufRead,
+    progress: impl Fn() -> f64,
+    warnings: &mut Warnings,
+    sink: Sink,
+) -> Result<(), InputError> {
+    let (mut parser, mut pace, mut line) = (Parser::default(), Pace::default(), Vec::new());
+    loop {
+        line.clear();
+        match source.by_ref().take(MAX_LOG_LINE_BYTES as u64).read_until(b'\n', &mut line) {
+            Ok(0) => break,
+            Ok(MAX_LOG_LINE_BYTES) if pace.count == 0 => break,
+            Ok(MAX_LOG_LINE_BYTES) => {
+                warnings
+                    .warn(format!("a line is over the limit of {MAX_LOG_LINE_BYTES} bytes; using what came before"));
+                break;
+            }
+            Ok(_) => {}
+            Err(error) => {
+                warnings.warn(format!("the log is cut off or damaged ({error}); using what came before"));
+                break;
+            }
+        }
+        match parser.line(&String::from_utf8_lossy(&line)) {
+            Some(Some(laser)) => {
+                let time = pace.next(laser.stamp);
+                sink(Event::Odometry(Odometry::planar(time, laser.odometry, Velocity::default()).into()), progress());
+                match Scan::from_ranges(time, laser.mount.to_3d(), &laser.ranges) {
+                    Ok(scan) => sink(Event::Scan(scan, laser.stamp), progress()),
+                    Err(error) => warnings.warn(format!("skipped: {error}")),
+                }
+            }
+            _ if !line.ends_with(b"\n") && pace.count > 0 => warnings.warn("the log is cut off in its last line"),
+            Some(None) => warnings.warn("skipped a malformed laser line"),
+            None => {}
+        }
+    }
+    if pace.count == 0 {
+        return Err(InputError::new("neither an MCAP bag nor a CARMEN log with FLASER or ROBOTLASER1 lines"));
+    }
+    Ok(())
+}
+
+#[derive(Default)]
+struct Parser {
+    front_offset: f64,
+    /// Some logs hold each scan in both forms, so only the first that is met is read.
+    form: Option<String>,
+}
+
+impl Parser {
+    /// `None` unless it is a laser line, and within that, `None` if it is malformed.
+    fn line(&mut self, line: &str) -> Option<Option<Laser>> {
+        let mut words = line.trim_start_matches('\u{feff}').split_ascii_whitespace();
+        let form = words.next()?;
+        if form == "PARAM" && words.next()? == "robot_frontlaser_offset" {
+            self.front_offset = words.next()?.parse().ok().filter(|offset: &f64| offset.abs() < 10.0)?;
+        }
+        if !matches!(form, "FLASER" | "ROBOTLASER1") || self.form.get_or_insert_with(|| form.into()) != form {
+            return None;
+        }
+        // The numbers end at the host's name, without which the stamp before it may have been cut short.
+        let words: Vec<&str> = words.collect();
+        let numbers = words.split_last_chunk::<2>().and_then(|(numbers, _host_and_time)| {
+            numbers.iter().map(|word| word.parse().ok()).collect::<Option<Vec<f64>>>()
+        });
+        let laser = numbers.and_then(|numbers| if form == "FLASER" { self.front(&numbers) } else { robot(&numbers) });
+        Some(laser.filter(|laser| laser.odometry.is_valid() && laser.mount.is_valid() && laser.stamp.abs() < 1e11))
+    }
+
+    fn front(&self, numbers: &[f64]) -> Option<Laser> {
+        let (ranges, &[_, _, _, x, y, yaw, stamp]) = counted(numbers)? else { return None };
+        // The half circle has an odd number of beams, of which the last is often left out.
+        let angle_increment = PI / (ranges.len() / 2 * 2).max(1) as f32;
+        let ranges = sweep(ranges, -PI / 2.0, angle_increment, NO_RETURN);
+        Some(Laser { ranges, mount: Pose::new(self.front_offset, 0.0, 0.0), odometry: Pose::new(x, y, yaw), stamp })
+    }
+}
+
+fn robot(numbers: &[f64]) -> Option<Laser> {
+    let (&[_type, start, _field, step, range_max, _accuracy, _mode], rest) = numbers.split_first_chunk()?;
+    let (ranges, rest) = counted(rest)?;
+    let (_remissions, &[laser_x, laser_y, laser_yaw, x, y, yaw, .., stamp]) = counted(rest)? else { return None };
+    let (ranges, odometry) =
+        (sweep(ranges, start as f32, step as f32, (range_max as f32).min(NO_RETURN)), Pose::new(x, y, yaw));
+    Some(Laser { ranges, mount: odometry.inverse() * Pose::new(laser_x, laser_y, laser_yaw), odometry, stamp })
+}
+
+/// A list that starts with its length, and what follows it.
+fn counted(numbers: &[f64]) -> Option<(&[f64], &[f64])> {
+    let (count, rest) = numbers.split_first()?;
+    rest.split_at_checked(*count as usize)
+}
+
+fn sweep(ranges: &[f64], angle_min: f32, angle_increment: f32, range_max: f32) -> Ranges {
+    let ranges = ranges.iter().map(|range| *range as f32).collect();
+    Ranges { angle_min, angle_increment, range_max, ranges, ..Ranges::default() }
+}
+
+/// Even times for the scans. CARMEN stamps say when the logger got to a line: they come in bursts, and step back.
+#[derive(Default)]
+struct Pace {
+    count: usize,
+    first: f64,
+    time: f64,
+}
+
+impl Pace {
+    fn next(&mut self, stamp: f64) -> f64 {
+        if self.count == 0 {
+            (self.first, self.time) = (stamp, stamp);
+        } else {
+            self.time += ((stamp - self.first) / self.count as f64).clamp(0.01, 0.25);
+        }
+        self.count += 1;
+        self.time
+    }
+}

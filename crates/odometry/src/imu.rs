@@ -1,0 +1,65 @@
+//! Turns what an IMU driver sends into rates and forces of the base.
+
+use ddnav_core::msg::Imu;
+use nalgebra::Vector3;
+
+use crate::filter::G;
+use crate::motion::Inertial;
+
+/// Readings past these are not of a ground robot: rad/s, and m/s².
+const LIMITS: (f64, f64) = (50.0, 500.0);
+/// Readings that stay the same to the last bit for this long are stuck, s.
+const STUCK: f64 = 0.03;
+/// The time over which the specific force is averaged to find its unit and which way is up, s.
+const AVERAGING: f64 = 1.0;
+
+#[derive(Debug, Default)]
+pub(crate) struct ImuReader {
+    previous: Option<Imu>,
+    changed_at: f64,
+    /// In the base frame and the driver's unit.
+    mean_force: Vector3<f64>,
+    samples: f64,
+}
+
+impl ImuReader {
+    pub(crate) fn is_valid(imu: &Imu) -> bool {
+        imu.angular_velocity.norm() < LIMITS.0 && imu.linear_acceleration.norm() < LIMITS.1
+    }
+
+    /// What the base felt since the previous reading, unless the IMU is stuck or its mounting is wrong.
+    pub(crate) fn read(&mut self, imu: &Imu) -> Option<Inertial> {
+        let previous = self.previous.replace(*imu).unwrap_or(*imu);
+        let dt = imu.stamp - previous.stamp;
+        let same = (imu.angular_velocity, imu.linear_acceleration)
+            == (previous.angular_velocity, previous.linear_acceleration);
+        if !same || dt <= 0.0 {
+            self.changed_at = imu.stamp;
+        }
+        let to_base = imu.mount.rotation;
+        let force = to_base * (imu.linear_acceleration + previous.linear_acceleration) / 2.0;
+        self.samples += 1.0;
+        self.mean_force += (force - self.mean_force) * (dt / AVERAGING).clamp(1.0 / self.samples, 1.0);
+        if imu.stamp - self.changed_at > STUCK || self.is_askew() {
+            return None;
+        }
+
+        // Away from the origin, the sensor also feels the body turn.
+        let (rate, before, arm) =
+            (to_base * imu.angular_velocity, to_base * previous.angular_velocity, imu.mount.translation.vector);
+        let (mean_rate, spin_up) =
+            ((rate + before) / 2.0, if dt > 1e-4 { (rate - before) / dt } else { Vector3::zeros() });
+        let turning = mean_rate.cross(&mean_rate.cross(&arm)) + spin_up.cross(&arm);
+        Some(Inertial { rate, force: self.unit().map(|unit| force * unit - turning) })
+    }
+
+    /// The driver's unit of acceleration in m/s², unless it sends no gravity, as a bare gyro does.
+    fn unit(&self) -> Option<f64> {
+        [1.0, G].into_iter().find(|unit| (0.7..1.5).contains(&(self.mean_force.norm() * unit / G)))
+    }
+
+    /// Whether gravity is over 45 degrees from where the mounting puts it.
+    pub(crate) fn is_askew(&self) -> bool {
+        self.unit().is_some() && self.mean_force.z < self.mean_force.xy().norm()
+    }
+}

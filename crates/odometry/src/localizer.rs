@@ -1,0 +1,107 @@
+//! Finds and follows `map -> odom` in a given map.
+
+use ddnav_core::{Point, Pose, wrap_angle};
+use ddnav_map::{Esdf, Grid, Unknown};
+use nalgebra::{Matrix3, Vector3};
+
+use crate::align::{Alignment, Belief};
+
+/// How far an initial pose may be off: metres, radians.
+const INITIAL_WINDOW: (f64, f64) = (1.0, 0.6);
+/// Searched once a second while lost.
+const LOST_WINDOW: (f64, f64) = (2.0, 0.8);
+/// Odometry drifts slowly, so the map is consulted only this often, s.
+const PERIOD: f64 = 0.19;
+/// The pose is lost after this many bad fits in a row.
+const PATIENCE: u32 = 5;
+/// Fewer points say nothing.
+const MIN_POINTS: usize = 10;
+
+#[derive(Debug, Default)]
+pub(crate) struct Localizer {
+    field: Option<Esdf>,
+    pub map_from_odom: Pose,
+    /// The base in `odom` at the latest fit, and its covariance in `map`. `None` until a search has found it.
+    fix: Option<(Pose, Matrix3<f64>)>,
+    fitted_at: Option<f64>,
+    bad_fits: u32,
+}
+
+impl Localizer {
+    pub(crate) fn set_map(&mut self, grid: &Grid) {
+        // Only occupied cells reflect beams, so the edge of the unknown is no surface.
+        self.field = Some(Esdf::new(grid, Unknown::Open));
+    }
+
+    pub(crate) fn set_pose(&mut self, in_map: Pose, in_odom: Pose) {
+        *self = Self { field: self.field.take(), map_from_odom: in_map * in_odom.inverse(), ..Self::default() };
+    }
+
+    pub(crate) fn is_due(&self, time: f64) -> bool {
+        self.field.is_some() && self.fitted_at.is_none_or(|last| !(0.0..PERIOD).contains(&(time - last)))
+    }
+
+    pub(crate) fn is_lost(&self) -> bool {
+        self.bad_fits >= PATIENCE
+    }
+
+    /// Of the base's x, y and yaw in `map`.
+    pub(crate) fn covariance(&self) -> Option<Matrix3<f64>> {
+        let (_, covariance) = self.fix.filter(|_| !self.is_lost())?;
+        // However many scans agree, the map itself is no truer than its cells.
+        let cell = self.field.as_ref()?.resolution();
+        Some(covariance + Belief::new(Pose::default(), (cell / 2.0, cell / 10.0)).covariance)
+    }
+
+    /// Takes `points` seen from `sensor`, both in the frame of the base, which was at `in_odom` at `time`.
+    pub(crate) fn update(&mut self, time: f64, in_odom: Pose, points: &[Point], sensor: Point, range_noise: f64) {
+        let (Some(field), true) = (&self.field, points.len() >= MIN_POINTS) else { return };
+        let alignment = Alignment { field, points, noise: range_noise.hypot(field.resolution() / 2.0) };
+        let guess = self.map_from_odom * in_odom;
+        let found_within = |window| Belief::new(alignment.search(&guess, window), (0.05, 0.02));
+        let prior = match self.fix {
+            None => found_within(INITIAL_WINDOW),
+            Some(_) if self.is_lost() && self.bad_fits.is_multiple_of(PATIENCE) => found_within(LOST_WINDOW),
+            Some((before, covariance)) => Belief { pose: guess, covariance: covariance + drift(&before, &in_odom) },
+        };
+        let mut belief = alignment.refine(&prior);
+        if contradicts(&alignment, &belief.pose, sensor) {
+            belief = Belief { pose: guess, ..prior };
+            self.bad_fits += 1;
+        } else {
+            let transform = belief.pose * in_odom.inverse();
+            (self.map_from_odom, self.bad_fits) = (Pose { yaw: wrap_angle(transform.yaw), ..transform }, 0);
+        }
+        (self.fix, self.fitted_at) = (Some((in_odom, belief.covariance)), Some(time));
+    }
+}
+
+/// What odometry may get wrong between two poses. Generous, since it may be the user's bare wheels.
+fn drift(from: &Pose, to: &Pose) -> Matrix3<f64> {
+    let (distance, turn) = (from.distance(to), from.turn_to(to).abs());
+    let shift = 1e-7 + 2e-4 * distance + 5e-5 * turn;
+    Matrix3::from_diagonal(&Vector3::new(shift, shift, 1e-8 + 1e-4 * distance + 5e-4 * turn))
+}
+
+/// Whether the scan cannot have been taken at `pose`. Things that the map lacks may hide most of it, so points
+/// off the walls prove nothing; beams that pass through walls do.
+fn contradicts(alignment: &Alignment, pose: &Pose, sensor: Point) -> bool {
+    if alignment.misfit(pose, 4.0 * alignment.noise) < 0.4 {
+        return false;
+    }
+    let (field, from) = (alignment.field, pose.transform(sensor));
+    let pierces = |point: &&Point| {
+        let ray = pose.transform(**point) - from;
+        let (length, mut along) = (ray.norm(), 0.0);
+        while along < length - 0.3 - 2.0 * field.resolution() {
+            let room = field.distance(from + ray * (along / length));
+            if room <= 1e-6 {
+                return true;
+            }
+            along += room.max(field.resolution() / 2.0);
+        }
+        false
+    };
+    let beams = alignment.points.iter().step_by(3);
+    beams.clone().filter(pierces).count() * 4 > beams.len()
+}

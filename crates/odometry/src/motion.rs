@@ -1,0 +1,195 @@
+//! How the filter moves on in time: by the IMU, else by the wheels, else at constant velocity.
+
+use ddnav_core::config::OdometryConfig;
+use nalgebra::{Matrix3, Vector3};
+
+use crate::filter::{Correction, Filter, Twist, block::*};
+
+/// Random walk of the gyro's bias, rad/s/√s, and of the accelerometer's, m/s²/√s.
+const BIAS_WALK: (f64, f64) = (1e-4, 3e-3);
+/// Attitude noise that the gyro's scale error adds, rad/√s for each rad/s.
+const GYRO_SCALE_NOISE: f64 = 2e-3;
+/// How long an error of the wheels lasts, s.
+const SLIP_TIME: f64 = 0.2;
+/// Random walk of the twist when nothing measures it: m/s/√s, then rad/s/√s.
+const COASTING: ([f64; 3], [f64; 3]) = ([1.0, 0.3, 0.1], [0.2, 0.2, 1.5]);
+
+/// What the IMU measured over one step, in the base frame and still with its biases.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Inertial {
+    /// At the end of the step, rad/s.
+    pub rate: Vector3<f64>,
+    /// The mean specific force at the base's origin, m/s², unless the accelerometer is of no use.
+    pub force: Option<Vector3<f64>>,
+}
+
+/// The planar twist that the wheels give through the ICRs.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Rolling {
+    pub forward: f64,
+    pub turn: f64,
+    /// The body's ICR, ahead of the origin: turning moves the origin sideways.
+    pub icr_x: f64,
+}
+
+impl Rolling {
+    fn twist(&self, gains: &Vector3<f64>) -> Twist {
+        let turn = gains.y * self.turn + gains.z * self.forward;
+        Twist { linear: Vector3::new(gains.x * self.forward, -self.icr_x * turn, 0.0), angular: Vector3::z() * turn }
+    }
+
+    /// The slopes of speed and turn rate by the gains. Zero where the reading is mostly noise, since a fit to noise
+    /// would pull the gains to zero.
+    fn slopes(&self) -> (f64, f64) {
+        let above = |value: f64, floor: f64| if value.abs() > floor { value } else { 0.0 };
+        (above(self.forward, 0.08), above(self.turn, 0.15))
+    }
+
+    /// The standard deviation of the true twist about this one, for a relative error `slip`.
+    fn doubt(&self, slip: f64) -> Twist {
+        let (speed, turn) = (self.forward.abs(), self.turn.abs());
+        let linear = Vector3::new(speed + 0.7 * turn, 0.5 * speed + 1.5 * turn, 0.5 * speed + 0.3 * turn);
+        let angular = Vector3::new(speed + turn, speed + turn, speed + 2.0 * turn);
+        Twist { linear: (slip * linear).add_scalar(0.004), angular: (slip * angular).add_scalar(0.01) }
+    }
+}
+
+/// All that is known about one step.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Step {
+    pub dt: f64,
+    pub inertial: Option<Inertial>,
+    /// At the start and at the end.
+    pub rolling: Option<(Rolling, Rolling)>,
+}
+
+/// How far each sensor is trusted.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Noise {
+    /// rad/s/√Hz.
+    pub gyro: f64,
+    /// m/s²/√Hz.
+    pub accel: f64,
+    /// The wheels' error as a share of their speed.
+    pub slip: f64,
+}
+
+impl Noise {
+    pub(crate) fn of(config: &OdometryConfig) -> Self {
+        Self { gyro: config.gyro_noise, accel: config.accelerometer_noise, slip: config.wheel_slip }
+    }
+}
+
+impl Filter {
+    /// Advances by one step, and returns the change of twist that the sensors caused.
+    pub(crate) fn predict(&mut self, step: &Step, noise: &Noise) -> Twist {
+        let before = self.state.twist;
+        match step.inertial {
+            Some(inertial) => self.turn_by_gyro(inertial.rate, step.dt, noise),
+            None => self.follow_wheels(ANGULAR, step, noise),
+        }
+        match step.inertial.and_then(|inertial| inertial.force) {
+            Some(force) => self.accelerate(force, (before.angular + self.state.twist.angular) / 2.0, step.dt, noise),
+            None => self.follow_wheels(LINEAR, step, noise),
+        }
+        let change = self.state.twist.plus(-1.0, &before);
+        self.travel(&before.plus(0.5, &change), step.dt);
+        change
+    }
+
+    fn turn_by_gyro(&mut self, rate: Vector3<f64>, dt: f64, noise: &Noise) {
+        self.state.twist.angular = rate - self.state.gyro_bias;
+        self.mix(ANGULAR, &[(GYRO_BIAS, -Matrix3::identity())]);
+        self.add_noise(ATTITUDE, rate.map(|rate| (noise.gyro.powi(2) + (GYRO_SCALE_NOISE * rate).powi(2)) * dt));
+        self.add_noise(GYRO_BIAS, Vector3::repeat(BIAS_WALK.0.powi(2) * dt));
+    }
+
+    fn accelerate(&mut self, force: Vector3<f64>, rate: Vector3<f64>, dt: f64, noise: &Noise) {
+        let half_back = nalgebra::Rotation3::new(-0.5 * dt * rate).into_inner();
+        let to_body = half_back * self.state.pose.rotation.inverse().to_rotation_matrix().matrix();
+        let (velocity, gravity) = (self.state.twist.linear, to_body * self.state.gravity);
+        self.state.twist.linear = half_back * (half_back * velocity + (force - self.state.accel_bias + gravity) * dt);
+        let terms = [
+            (LINEAR, half_back * half_back),
+            (ANGULAR, velocity.cross_matrix() * dt),
+            (ATTITUDE, gravity.cross_matrix() * dt),
+            (ACCEL_BIAS, Matrix3::identity() * -dt),
+            (GRAVITY, to_body * dt),
+        ];
+        self.mix(LINEAR, &terms);
+        self.add_noise(LINEAR, Vector3::repeat(noise.accel.powi(2) * dt));
+        self.add_noise(ACCEL_BIAS, Vector3::repeat(BIAS_WALK.1.powi(2) * dt));
+    }
+
+    /// Sets one half of the twist to what the wheels say, plus a slip that fades. With no wheels it stays.
+    fn follow_wheels(&mut self, half: usize, step: &Step, noise: &Noise) {
+        let pick = |twist: Twist| if half == LINEAR { twist.linear } else { twist.angular };
+        let variance = if let Some((from, to)) = step.rolling {
+            let fade = (-step.dt / SLIP_TIME).exp();
+            let [start, end] = [from, to].map(|rolling| pick(rolling.twist(&self.state.wheel_gains)));
+            let value = end + fade * (pick(self.state.twist) - start);
+            *(if half == LINEAR { &mut self.state.twist.linear } else { &mut self.state.twist.angular }) = value;
+
+            let (forward, turn) = (to.slopes().0 - fade * from.slopes().0, to.slopes().1 - fade * from.slopes().1);
+            let mut by_gains = Matrix3::zeros();
+            match half {
+                LINEAR => by_gains.m11 = forward,
+                _ => (by_gains.m32, by_gains.m33) = (turn, forward),
+            }
+            self.mix(half, &[(half, Matrix3::identity() * fade), (WHEEL_GAINS, by_gains)]);
+            // Wheels slip, and their timing shows, most when their speed changes.
+            pick(to.doubt(noise.slip)).map(|d| d * d * (1.0 - fade * fade)) + (end - start).map(|d| 0.25 * d * d)
+        } else {
+            Vector3::from(if half == LINEAR { COASTING.0 } else { COASTING.1 }).map(|d| d * d * step.dt)
+        };
+        self.add_noise(half, variance);
+        // The change came at some moment within the step, which leaves the pose in doubt by itself.
+        let pose_half = if half == LINEAR { POSITION } else { ATTITUDE };
+        let blur = if half == LINEAR { Vector3::new(variance.x, variance.x, variance.z) } else { variance };
+        self.add_noise(pose_half, blur * step.dt.powi(2) / 12.0);
+    }
+
+    fn travel(&mut self, twist: &Twist, dt: f64) {
+        let (motion, rotation) = (twist.motion(dt), self.state.pose.rotation.to_rotation_matrix().into_inner());
+        self.state.pose *= motion;
+        self.state.pose.rotation.renormalize_fast();
+        let swing = -rotation * motion.translation.vector.cross_matrix();
+        self.mix(POSITION, &[(POSITION, Matrix3::identity()), (LINEAR, rotation * dt), (ATTITUDE, swing)]);
+        let back = motion.rotation.inverse().to_rotation_matrix().into_inner();
+        self.mix(ATTITUDE, &[(ATTITUDE, back), (ANGULAR, Matrix3::identity() * dt)]);
+    }
+
+    /// Lets the wheels' gains change with the ground covered in `dt`.
+    pub(crate) fn wear_wheels(&mut self, rolling: &Rolling, dt: f64) {
+        let (distance, angle) = (rolling.slopes().0.abs() * dt, rolling.slopes().1.abs() * dt);
+        self.add_noise(WHEEL_GAINS, Vector3::new(4e-6 * distance, 1e-4 * angle, 4e-6 * distance));
+    }
+
+    /// Compares the wheels, which have read `rolling` for `dt`, with the twist that the IMU gave for that moment.
+    /// Where the wheels drive the linear half themselves, only the turn rate is news.
+    pub(crate) fn observe_wheels(&mut self, rolling: &Rolling, twist: &Twist, dt: f64, noise: &Noise, linear: bool) {
+        let (wheels, doubt) = (rolling.twist(&self.state.wheel_gains), rolling.doubt(noise.slip));
+        let (forward, turn) = rolling.slopes();
+        // Readings within one slip share their error, so together they count as one.
+        let sharing = (SLIP_TIME / dt).max(1.0);
+        let mut correction = Correction::zeros();
+        let mut observe = |row: &[(usize, f64)], innovation: f64, doubt: f64| {
+            self.observe(&mut correction, row, innovation, doubt * doubt * sharing, 3.0 * doubt + 0.03);
+        };
+        let turn_row = [(ANGULAR + 2, 1.0), (WHEEL_GAINS + 1, -turn), (WHEEL_GAINS + 2, -forward)];
+        observe(&turn_row, wheels.angular.z - twist.angular.z, doubt.angular.z);
+        if linear {
+            observe(&[(LINEAR, 1.0), (WHEEL_GAINS, -forward)], wheels.linear.x - twist.linear.x, doubt.linear.x);
+            observe(&[(LINEAR + 1, 1.0)], -rolling.icr_x * twist.angular.z - twist.linear.y, doubt.linear.y);
+            observe(&[(LINEAR + 2, 1.0)], -twist.linear.z, doubt.linear.z);
+        }
+        self.state = self.state.corrected(&correction);
+    }
+
+    /// A planar lidar cannot see the robot rise or sink, so it is told that it does neither.
+    pub(crate) fn observe_ground(&mut self) {
+        let mut correction = Correction::zeros();
+        self.observe(&mut correction, &[(LINEAR + 2, 1.0)], -self.state.twist.linear.z, 0.05_f64.powi(2), 1.0);
+        self.state = self.state.corrected(&correction);
+    }
+}

@@ -1,0 +1,133 @@
+//! Thins a scan to a fixed number of points, so that its cost does not depend on the lidar.
+
+use ddnav_core::config::RobotConfig;
+use ddnav_core::msg::Scan;
+use ddnav_core::{Body, Config, Point};
+use nalgebra::Vector3;
+
+use crate::history::Sweep;
+
+/// How many points go into the map, and how many are matched.
+const PLANAR_COUNTS: (usize, usize) = (720, 300);
+const SPATIAL_COUNTS: (usize, usize) = (4000, 1000);
+/// The most points in an outline.
+const OUTLINE_COUNT: usize = 320;
+/// Of a larger cloud only this many points are looked at.
+const CANDIDATES: usize = 12_000;
+/// Points thin out with range, so a point's chance grows with it, up to this many metres.
+const FULL_CHANCE: f32 = 8.0;
+/// Its multiples spread evenly over 0 to 1 and never repeat, so the picks cannot lock on to some rings.
+const GOLDEN: f32 = 0.618_034;
+
+/// A point in the base frame of its own moment.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Beam {
+    pub position: Vector3<f64>,
+    /// On the robot's clock.
+    pub time: f64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Sample {
+    pub stamp: f64,
+    /// The times of the first and the last point.
+    pub span: (f64, f64),
+    pub planar: bool,
+    /// The lidar in the base frame.
+    pub sensor: Vector3<f64>,
+    /// For the map.
+    pub dense: Vec<Beam>,
+    /// For matching.
+    pub sparse: Vec<Beam>,
+}
+
+impl Sample {
+    /// Adds the points that a floor plan would show to `points`, as `sweep` places them, seen from above.
+    pub(crate) fn outline(&self, sweep: &Sweep, robot: &RobotConfig, points: &mut Vec<Point>) {
+        // The floor is kept out by a band that narrows with range, in case the robot tilts.
+        let in_band = |beam: &&Beam| {
+            let floor = robot.step_height + 0.01 * beam.position.xy().norm();
+            self.planar || (floor..robot.height.max(self.sensor.z + 0.3)).contains(&beam.position.z)
+        };
+        let beams = if self.planar { &self.sparse } else { &self.dense }.iter().filter(in_band);
+        let stride = beams.clone().count() / OUTLINE_COUNT + 1;
+        points.extend(beams.step_by(stride).map(|beam| sweep.place(&beam.position, beam.time).xy()));
+    }
+}
+
+/// Which returns are used, and the buffer for picking among them.
+#[derive(Debug)]
+pub(crate) struct Sampler {
+    body: Body,
+    height: f64,
+    max_range: f32,
+    /// A point's index, and the sum of the chances up to it.
+    candidates: Vec<(u32, f32)>,
+    phase: f32,
+}
+
+impl Sampler {
+    pub(crate) fn new(config: &Config) -> Self {
+        let (body, height, max_range) = (config.robot.body(), config.robot.height, config.odometry.max_range as f32);
+        Self { body, height, max_range, candidates: Vec::new(), phase: 0.0 }
+    }
+
+    /// Refills `sample` from `scan`.
+    pub(crate) fn take(&mut self, scan: &Scan, sample: &mut Sample) {
+        let (first, last) = self.gather(scan);
+        sample.stamp = scan.stamp;
+        sample.span = (scan.stamp + f64::from(first), scan.stamp + f64::from(last));
+        (sample.planar, sample.sensor) = (scan.planar, scan.mount.translation.vector);
+        let (dense, sparse) = if scan.planar { PLANAR_COUNTS } else { SPATIAL_COUNTS };
+        self.pick(scan, dense, &mut sample.dense);
+        self.pick(scan, sparse, &mut sample.sparse);
+    }
+
+    fn next_phase(&mut self) -> f32 {
+        self.phase += if self.phase + GOLDEN < 1.0 { GOLDEN } else { GOLDEN - 1.0 };
+        self.phase
+    }
+
+    /// Lists the usable points, and returns their first and last times.
+    fn gather(&mut self, scan: &Scan) -> (f32, f32) {
+        let stride = scan.points.len().div_ceil(CANDIDATES).max(1);
+        let (mut total, mut first, mut last) = (0.0, f32::MAX, f32::MIN);
+        self.candidates.clear();
+        for start in (0..scan.points.len()).step_by(stride) {
+            let index = start + (self.next_phase() * stride as f32) as usize;
+            let Some(point) = scan.points.get(index) else { break };
+            let range = point.position.norm();
+            if range > 0.0 && range < self.max_range && point.time.abs() < 1.0 {
+                total += range.min(FULL_CHANCE);
+                (first, last) = (first.min(point.time), last.max(point.time));
+                self.candidates.push((index as u32, total));
+            }
+        }
+        if self.candidates.is_empty() { (0.0, 0.0) } else { (first, last) }
+    }
+
+    /// One point from each of `count` equal shares of the chances. Unlike the first point of each voxel, this
+    /// choice hardly depends on a point's own noise.
+    fn pick(&mut self, scan: &Scan, count: usize, beams: &mut Vec<Beam>) {
+        let share = self.candidates.last().map_or(0.0, |last| last.1) / count as f32;
+        let (rotation, reach) = (scan.mount.rotation.to_rotation_matrix(), self.body.outer_radius());
+        let (all, mut shares, mut mark) = (self.candidates.len() <= count, 0.0, 0.0);
+        beams.clear();
+        for candidate in 0..self.candidates.len() {
+            let (index, total) = self.candidates[candidate];
+            if total < mark && !all {
+                continue;
+            }
+            while mark <= total {
+                shares += 1.0;
+                mark = (shares + self.next_phase()) * share;
+            }
+            let point = &scan.points[index as usize];
+            let position = rotation * point.position.cast() + scan.mount.translation.vector;
+            let near = position.xy().norm_squared() < reach * reach && (scan.planar || position.z < self.height);
+            if !(near && self.body.distance(position.xy()) <= 0.0) {
+                beams.push(Beam { position, time: scan.stamp + f64::from(point.time) });
+            }
+        }
+    }
+}

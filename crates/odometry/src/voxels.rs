@@ -1,0 +1,172 @@
+//! The bounded map that scans are matched against: moments of points in voxels of several sizes.
+//!
+//! A plane is fitted to the voxels around a lattice corner, so the windows overlap, and a wall along a voxel's
+//! face is as good as any other. Walls get large windows and exact normals, and posts get small ones.
+
+use nalgebra::Vector3;
+use rustc_hash::FxHashMap;
+
+use crate::plane::{Moments, Plane};
+
+/// Voxel sizes, m, coarsest first.
+const PLANAR_SIZES: [f64; 3] = [0.45, 0.15, 0.05];
+const SPATIAL_SIZES: [f64; 3] = [0.9, 0.3, 0.1];
+/// The most voxels of one size. Past it the farthest go.
+const CAPACITY: usize = 100_000;
+/// Beyond this many voxels from the sensor, points are too sparse to fill one.
+const USEFUL_RANGE: f64 = 150.0;
+/// A voxel outlives its last hit by this many insertions for each one that hit it: a passer-by soon goes, a wall stays.
+const LIFE_PER_SIGHTING: u32 = 100;
+const PRUNE_EVERY: u32 = 32;
+/// Above this count a voxel's past fades, which keeps its sums exact enough in `f32`.
+const FULL: f32 = 2000.0;
+
+/// Lattice coordinates, 21 bits each. They wrap around after 100 km, far beyond the map's radius.
+type Key = u64;
+
+fn key(cell: Vector3<i64>) -> Key {
+    cell.iter().fold(0, |key, index| key << 21 | (*index as u64 & 0x1f_ffff))
+}
+
+/// Rounds down without the library call that `floor` is on plain x86-64.
+fn cell_of(scaled: Vector3<f64>) -> Vector3<i64> {
+    scaled.map(|value| (value as i64).saturating_sub(i64::from(value < 0.0)))
+}
+
+#[derive(Debug, Default)]
+struct Voxel {
+    /// About the voxel's lowest corner.
+    moments: Moments,
+    sightings: u32,
+    last_seen: u32,
+}
+
+#[derive(Debug, Default)]
+struct Level {
+    size: f64,
+    voxels: FxHashMap<Key, Voxel>,
+    /// By lattice corner, since the last insertion.
+    fitted: FxHashMap<Key, Window>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Window {
+    Empty,
+    Shapeless,
+    Flat(Plane),
+}
+
+impl Level {
+    fn window(&mut self, point: &Vector3<f64>, planar: bool) -> Window {
+        let corner = cell_of((point / self.size).add_scalar(0.5));
+        *self.fitted.entry(key(corner)).or_insert_with(|| {
+            let mut moments = Moments::default();
+            for neighbour in 0..if planar { 4 } else { 8 } {
+                let back = Vector3::new(neighbour & 1, neighbour >> 1 & 1, neighbour >> 2);
+                if let Some(voxel) = self.voxels.get(&key(corner - back)) {
+                    moments.merge(&voxel.moments, back.cast::<f32>() * -self.size as f32);
+                }
+            }
+            match Plane::fit(&moments, corner.cast() * self.size, self.size, planar) {
+                Some(plane) => Window::Flat(plane),
+                None if moments.count > 0.0 => Window::Shapeless,
+                None => Window::Empty,
+            }
+        })
+    }
+
+    fn prune(&mut self, sensor: &Vector3<f64>, radius: f64, now: u32) {
+        let centre = cell_of(sensor / self.size);
+        let cells_away = |key: Key| {
+            let along = |axis: usize| ((key >> (42 - 21 * axis)) as i64).wrapping_sub(centre[axis]) << 43 >> 43;
+            along(0).abs().max(along(1).abs()).max(along(2).abs())
+        };
+        let mut reach = (radius / self.size) as i64;
+        loop {
+            self.voxels.retain(|key, voxel| {
+                now.wrapping_sub(voxel.last_seen) / LIFE_PER_SIGHTING < voxel.sightings && cells_away(*key) <= reach
+            });
+            if self.voxels.len() < CAPACITY * 9 / 10 {
+                return;
+            }
+            reach = reach * 4 / 5;
+        }
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct VoxelMap {
+    /// All points lie at z = 0, and the surfaces are lines.
+    pub planar: bool,
+    levels: [Level; 3],
+    insertions: u32,
+}
+
+impl VoxelMap {
+    pub(crate) fn new(planar: bool) -> Self {
+        let sizes = if planar { PLANAR_SIZES } else { SPATIAL_SIZES };
+        Self { planar, levels: sizes.map(|size| Level { size, ..Level::default() }), insertions: 0 }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.levels[0].voxels.is_empty()
+    }
+
+    pub(crate) fn insertions(&self) -> u32 {
+        self.insertions
+    }
+
+    /// Drops the height of a point where the map is planar.
+    pub(crate) fn project(&self, point: Vector3<f64>) -> Vector3<f64> {
+        Vector3::new(point.x, point.y, if self.planar { 0.0 } else { point.z })
+    }
+
+    /// Adds `points` seen from `sensor`, and now and then forgets what is stale or farther than `radius`.
+    pub(crate) fn insert(&mut self, points: impl Iterator<Item = Vector3<f64>>, sensor: Vector3<f64>, radius: f64) {
+        self.insertions = self.insertions.wrapping_add(1);
+        let sensor = self.project(sensor);
+        for point in points {
+            let point = self.project(point);
+            let range = (sensor - point).norm().max(1e-6);
+            let to_sensor = ((sensor - point) / range).cast();
+            for level in self.levels.iter_mut().take_while(|level| range < USEFUL_RANGE * level.size) {
+                let cell = cell_of(point / level.size);
+                let voxel = level.voxels.entry(key(cell)).or_default();
+                if voxel.moments.count >= FULL {
+                    voxel.moments.fade();
+                }
+                voxel.moments.add((point - cell.cast() * level.size).cast(), to_sensor);
+                voxel.sightings = voxel.sightings.saturating_add(u32::from(voxel.last_seen != self.insertions));
+                voxel.last_seen = self.insertions;
+            }
+        }
+        for level in &mut self.levels {
+            level.fitted.clear();
+            if self.insertions.is_multiple_of(PRUNE_EVERY) || level.voxels.len() > CAPACITY {
+                level.prune(&sensor, radius, self.insertions);
+            }
+        }
+    }
+
+    /// The surface at `point`: the largest that is `thin` (a variance), or else the one that fits best.
+    /// Windows are no smaller than the point's `doubt`, m.
+    pub(crate) fn surface(&mut self, point: &Vector3<f64>, doubt: f64, thin: f64) -> Option<Plane> {
+        let mut best: Option<Plane> = None;
+        for (depth, level) in self.levels.iter_mut().enumerate() {
+            if depth > 0 && level.size < doubt {
+                break;
+            }
+            match level.window(point, self.planar) {
+                Window::Empty => break,
+                Window::Flat(plane) if best.is_none_or(|best| plane.thickness < 0.5 * best.thickness) => {
+                    best = Some(plane);
+                    if plane.thickness < thin {
+                        break;
+                    }
+                }
+                _ => {}
+            }
+        }
+        best
+    }
+}
