@@ -1,1 +1,8 @@
 //! Path search, trajectory optimisation, verification, replanning and goal handling.
+
+mod envelope;
+mod optimize;
+pub mod verify;
+
+pub use optimize::tuning::counts;
+pub use optimize::{Request, TrajectoryOptimizer, sampled_end};

@@ -1,0 +1,227 @@
+//! Damped Gauss-Newton by a Riccati sweep, linear in the number of segments, with iLQR's line search.
+
+use ddnav_core::Point;
+use fearless_simd::{Level, dispatch, f32x8, f32x16, prelude::*};
+
+use super::basis::{BASIS, Basis, Lanes, column};
+use super::cost::Iterate;
+use super::jacobian::{Rows, Variables, end_rows};
+use super::problem::{Problem, Samples};
+use super::spline::{Motion, Segment};
+
+/// The size of the state, and of a segment's choice.
+const SIZE: usize = 7;
+/// The curvature that holds a fixed variable in place.
+const FIXED: f32 = 1e14;
+
+/// For each of a segment's choices, its change by the change of each state, and then at an unchanged state.
+type Gains = [[f32; 8]; SIZE];
+/// The quadratic cost-to-go: for each state, a row of the Hessian and then the gradient.
+type Value = [[f32; 8]; SIZE];
+
+/// The solver's working memory.
+#[derive(Clone, Default)]
+pub(super) struct Newton {
+    trial: Iterate,
+    gains: Vec<Gains>,
+    rows: Rows,
+    damping: f32,
+}
+
+impl Newton {
+    pub(super) fn reset(&mut self) {
+        self.damping = tune!(D0, 0.05) as f32;
+    }
+
+    /// Improves an evaluated iterate until a step gains less than `tolerance`, in seconds.
+    pub(super) fn minimise(&mut self, problem: &mut Problem, iterate: &mut Iterate, tolerance: f64, steps: usize) {
+        self.gains.resize(iterate.spline.segments.len(), Gains::default());
+        self.trial.spline.clone_from(&iterate.spline);
+        let level = Level::new();
+        for _ in 0..steps {
+            count!(0, 1);
+            count!(1, iterate.spline.segments.len());
+            let Some(expected) = dispatch!(level, simd => self.sweep(simd, problem, iterate)) else {
+                self.damping *= 10.0;
+                count!(5, 1);
+                continue;
+            };
+            let before = iterate.cost;
+            let step = dispatch!(level, simd => self.line_search(simd, problem, iterate, expected));
+            trace!("   cost {before:.4} -> {:.4} expected {expected:.4} step {step} damping {} T {:.3}", iterate.cost, self.damping, iterate.spline.duration());
+            let factor = if step == 1.0 { tune!(DD, 0.5) } else if step > 0.0 { tune!(DU, 1.0) / step.sqrt() } else { 10.0 };
+            self.damping = (self.damping * factor as f32).clamp(tune!(DMIN, 0.005) as f32, 1e3);
+            if expected < tolerance || (step >= tune!(SS, 0.2) && before - iterate.cost < tolerance * step) {
+                return;
+            }
+        }
+    }
+
+    /// Finds the gains from the last segment to the first. Returns the decrease that a whole step should bring, or
+    /// `None` if rounding made the Hessian indefinite.
+    #[inline(always)]
+    fn sweep<S: Simd>(&mut self, simd: S, problem: &Problem, iterate: &Iterate) -> Option<f64> {
+        let basis = &*BASIS;
+        let mut value = Value::default();
+        for index in usize::from(problem.free_heading)..5 {
+            value[index][index] = FIXED;
+        }
+        let mut hessian = [Lanes::ZERO; column::COUNT];
+        let mut expected = 0.0;
+        for (index, segment) in iterate.spline.segments.iter().enumerate().rev() {
+            let samples = &iterate.samples[index];
+            let variables = Variables::new(iterate.spline.knot(index), segment);
+            self.rows.build(simd, basis, problem, index, segment.duration, samples);
+            self.add_yaw_curvature(simd, basis, &value, segment, samples);
+            self.rows.hessian(simd, &variables, &mut hessian);
+            let [x, y] = end_rows(simd, basis, samples, segment.duration);
+            add_cost_to_go(simd, &value, [variables.convert(simd, x), variables.convert(simd, y)], &mut hessian);
+            let damping = self.damping_of(problem, segment, &variables);
+            expected += eliminate(simd, &mut hessian, &damping, &mut value, &mut self.gains[index])?;
+        }
+        Some(expected.into())
+    }
+
+    /// Turning bends the path, which Gauss-Newton does not see. Adds the convex part of what that costs later on.
+    #[inline(always)]
+    fn add_yaw_curvature<S: Simd>(&mut self, simd: S, basis: &Basis, value: &Value, segment: &Segment, samples: &Samples) {
+        let (x, y) = (value[column::X][column::RESIDUAL], value[column::Y][column::RESIDUAL]);
+        for lane in [2, 7, 12] {
+            let pressure = -(x * samples.cos[lane] + y * samples.sin[lane]) * samples.speed[lane];
+            let curvature = pressure * segment.duration as f32 / 3.0 * tune!(YC, 1.0) as f32;
+            if curvature > 0.0 {
+                self.rows.push(simd, basis.yaw_rows[0][lane].load(simd) * curvature.sqrt(), 0.0, 0.0);
+            }
+        }
+    }
+
+    /// The curvature added to each choice, so that the damping means the same for slow and fast robots.
+    #[inline(always)]
+    fn damping_of(&self, problem: &Problem, segment: &Segment, variables: &Variables) -> [f32; SIZE] {
+        let (t, tt) = (variables.scale[1], variables.scale[2]);
+        let weight = self.damping * t;
+        let reach = (problem.envelope.speed * segment.duration) as f32 * tune!(DR, 0.5) as f32;
+        let arc = weight / (reach * reach);
+        let (r, a) = (tune!(D1, 0.1) as f32, tune!(D2, 0.01) as f32);
+        [weight * tune!(DY, 1.0) as f32, weight * r * tt, weight * a * tt * tt, arc * r * tt, arc * a * tt * tt, arc, weight * tune!(DT, 4.0) as f32]
+    }
+
+    /// Takes the longest of some ever shorter steps that lowers the cost enough. Returns its length, or zero.
+    #[inline(always)]
+    fn line_search<S: Simd>(&mut self, simd: S, problem: &mut Problem, iterate: &mut Iterate, expected: f64) -> f64 {
+        let (last, free_heading, gains) = (self.gains.len() - 1, problem.free_heading, &self.gains);
+        let mut step = 1.0;
+        for _ in 0..6 {
+            count!(2, 1);
+            self.trial.evaluate_with(
+                simd,
+                problem,
+                iterate.cost,
+                #[inline(always)]
+                |index, from, origin, segment| {
+                    let (old, old_from) = (&iterate.spline.segments[index], iterate.spline.knot(index));
+                    *segment = steer(&gains[index], old, (old_from, from), origin - iterate.samples[index].origin, step);
+                    if index == last {
+                        segment.end = Motion::at_rest(if free_heading { segment.end.yaw } else { old.end.yaw });
+                    }
+                },
+            );
+            if iterate.cost - self.trial.cost > tune!(ARM, 0.05) * step * expected {
+                std::mem::swap(iterate, &mut self.trial);
+                return step;
+            }
+            step *= tune!(BT, 0.4);
+        }
+        0.0
+    }
+}
+
+/// Adds the next knot's cost-to-go. `moves` are the derivatives of its x and y; its motion is this segment's choice.
+#[inline(always)]
+fn add_cost_to_go<S: Simd>(simd: S, value: &Value, moves: [f32x16<S>; 2], hessian: &mut [Lanes; column::COUNT]) {
+    let gradient = f32x8::load_array(simd, [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0]);
+    let motion = f32x8::load_array(simd, [1.0, 1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 0.0]);
+    let mut carried = [f32x16::splat(simd, 0.0); SIZE];
+    for (carried, row) in carried.iter_mut().zip(value) {
+        let vector = f32x8::load_array_ref(simd, row);
+        let direct = simd.combine_f32x8(vector * gradient, vector * motion);
+        *carried = moves[0].mul_add(row[column::X], moves[1].mul_add(row[column::Y], direct));
+    }
+    let (by_x, by_y) = (Lanes::from(moves[0]), Lanes::from(moves[1]));
+    for (index, row) in hessian.iter_mut().enumerate() {
+        let mut sum = carried[column::X].mul_add(by_x[index], carried[column::Y].mul_add(by_y[index], row.load(simd)));
+        if (column::END..column::ARC).contains(&index) {
+            sum += carried[index - column::END];
+        }
+        *row = sum.into();
+    }
+}
+
+/// Minimises over the segment's choices by an LDLᵀ factorisation. Leaves the `gains` and this knot's cost-to-go in
+/// `value`, and returns the decrease.
+#[inline(always)]
+fn eliminate<S: Simd>(
+    simd: S,
+    hessian: &mut [Lanes; column::COUNT],
+    damping: &[f32; SIZE],
+    value: &mut Value,
+    gains: &mut Gains,
+) -> Option<f32> {
+    let mut scaled = [Lanes::ZERO; SIZE];
+    let mut decrease = 0.0;
+    for choice in 0..SIZE {
+        let mut row = hessian[column::END + choice].load(simd);
+        for earlier in 0..choice {
+            let factor = hessian[column::END + earlier][column::END + choice];
+            row = scaled[earlier].load(simd).mul_add(factor, row);
+        }
+        hessian[column::END + choice] = row.into();
+        let row_values = &hessian[column::END + choice];
+        let pivot = row_values[column::END + choice] + damping[choice];
+        if !pivot.is_finite() || pivot <= 0.0 {
+            return None;
+        }
+        scaled[choice] = (row * (-1.0 / pivot)).into();
+        decrease -= scaled[choice][column::RESIDUAL] * row_values[column::RESIDUAL] / 2.0;
+    }
+    let mut states = [f32x8::splat(simd, 0.0); SIZE];
+    for choice in 0..SIZE {
+        states[choice] = simd.split_f32x16(scaled[choice].load(simd)).0;
+    }
+    for state in 0..SIZE {
+        let mut row = simd.split_f32x16(hessian[state].load(simd)).0;
+        for choice in 0..SIZE {
+            row = states[choice].mul_add(hessian[column::END + choice][state], row);
+        }
+        value[state] = row.to_array();
+    }
+    for choice in (0..SIZE).rev() {
+        for later in choice + 1..SIZE {
+            states[choice] = states[later].mul_add(scaled[choice][column::END + later], states[choice]);
+        }
+        gains[choice] = states[choice].to_array();
+    }
+    Some(decrease)
+}
+
+/// The segment after a `step` along the gains, given how its start has changed and `moved`.
+#[inline(always)]
+fn steer(gains: &Gains, old: &Segment, (old_from, from): (&Motion, &Motion), moved: Point, step: f64) -> Segment {
+    let (before, after) = (old_from.to_array(), from.to_array());
+    let mut deviation = [0.0, 0.0, 0.0, 0.0, 0.0, moved.x as f32, moved.y as f32, step as f32];
+    for index in 0..5 {
+        deviation[index] = (after[index] - before[index]) as f32;
+    }
+    let mut changes = [0.0; SIZE];
+    for (change, gains) in changes.iter_mut().zip(gains) {
+        let pair = |index: usize| gains[index] * deviation[index] + gains[index + 4] * deviation[index + 4];
+        *change = f64::from((pair(0) + pair(2)) + (pair(1) + pair(3)));
+    }
+    let mut end = old.end.to_array();
+    for index in 0..5 {
+        end[index] += changes[index];
+    }
+    // The duration changes linearly, as the arc length does, so that sliding a knot along the path keeps the speed.
+    let duration = old.duration * (1.0 + changes[6]).clamp(0.3, 3.0);
+    Segment { end: Motion::from_array(end), arc: old.arc + changes[5], duration }
+}

@@ -1,0 +1,154 @@
+//! Every derivative against finite differences, and the distance field against the map crate's.
+
+use ddnav_core::config::RobotConfig;
+use ddnav_core::{Body, Icr, Point, Pose};
+use ddnav_map::{Esdf, Grid, Unknown};
+use rand::rngs::Xoshiro256PlusPlus as Rng;
+use rand::{RngExt, SeedableRng};
+
+use super::basis::{LANES, Lanes, column};
+use super::cost::Iterate;
+use super::discs::Discs;
+use super::field::{Field, FieldCache};
+use super::minco::Minco;
+use super::problem::{Problem, Pull, Scene, Stage};
+use super::spline::{Motion, Segment, Spline};
+use super::{lbfgs, sure};
+use crate::envelope::{Envelope, MAX_LOADS};
+
+const ICR: Icr = Icr { x: 0.15, y_left: 0.35, y_right: -0.25 };
+const ORIGIN: Pose = Pose::new(3e5, -2e5, 0.7);
+
+/// A field of 8 m x 8 m with these cells occupied.
+fn field(occupied: impl Iterator<Item = usize>) -> Esdf {
+    let mut cells = vec![Grid::FREE; 80 * 80];
+    occupied.for_each(|index| cells[index] = Grid::OCCUPIED);
+    Esdf::new(&Grid::new(80, 80, 0.1, ORIGIN, cells).unwrap(), Unknown::Closed)
+}
+
+fn any_spline(rng: &mut Rng) -> Spline {
+    let mut motion = || Motion::from_array([1.0, 0.5, 0.5, 0.8, 0.5].map(|size| size * rng.random_range(-1.0..1.0)));
+    let segments = [0.9, 0.6, 2.2, 1.0].map(|duration| Segment { end: motion(), arc: 0.4, duration });
+    Spline { start: motion(), segments: segments.to_vec() }
+}
+
+/// Runs a check on a problem in which every kind of term is active.
+fn with_problem(check: impl Fn(&mut Problem, &mut Iterate)) {
+    let (mut robot, esdf, mut cache) = (RobotConfig::default(), field([40 * 80 + 40].into_iter()), FieldCache::default());
+    (robot.max_wheel_speed, robot.max_lateral_acceleration, robot.max_reverse_speed) = (Some(0.7), Some(0.2), Some(0.0));
+    let discs = Discs::new(&Body::from_footprint("[[0.3, 0.2], [-0.1, 0.2], [0.0, -0.2]]").unwrap());
+    let (envelope, origin) = (Envelope::new(&robot, &ICR, 1.0), ORIGIN.transform(Point::new(3.3, 5.3)));
+    let stage = Stage {
+        bounds: [Lanes([0.3; LANES]); MAX_LOADS],
+        load_weight: 0.1,
+        margins: Lanes([1.8; LANES]),
+        room_weight: 0.1,
+        pulls: vec![Pull::new(15, ICR.x, origin, 1.0), Pull { radius: 0.05, ..Pull::new(6, ICR.x, origin, 1.0) }],
+        ..Stage::default()
+    };
+    let scene = Scene { field: Field::new(&esdf, &mut cache), discs: &discs, icr_x: ICR.x };
+    let (jerk_scales, stages) = ([0.02, 0.03], &mut vec![stage; 4]);
+    let mut problem = Problem { scene, envelope: &envelope, origin, jerk_scales, mean_duration: 1.15, free_heading: true, stages };
+    for seed in 0..10 {
+        check(&mut problem, &mut Iterate { spline: any_spline(&mut Rng::seed_from_u64(seed)), ..Iterate::default() });
+    }
+}
+
+fn gradients(problem: &mut Problem, iterate: &mut Iterate) -> Vec<Lanes> {
+    let mut gradients = Vec::new();
+    iterate.evaluate(problem);
+    assert!(iterate.samples.iter().any(|samples| !samples.touches.is_empty()));
+    lbfgs::gradient(problem, iterate, &mut Default::default(), &mut gradients);
+    gradients
+}
+
+#[track_caller]
+fn assert_slope(analytic: f64, mut cost: impl FnMut(f64) -> f64) {
+    let numeric = (cost(2e-3) - cost(-2e-3)) / 4e-3;
+    assert!((analytic - numeric).abs() < 0.02 + 0.005 * numeric.abs(), "{analytic} for {numeric}");
+}
+
+#[test]
+fn the_gradient_by_each_choice_matches_finite_differences() {
+    with_problem(|problem, iterate| {
+        for (index, gradient) in gradients(problem, iterate).into_iter().enumerate() {
+            for choice in column::END..column::COUNT {
+                assert_slope(gradient[choice].into(), |step| {
+                    let mut moved = iterate.clone();
+                    let (segment, mut end) = (&mut moved.spline.segments[index], iterate.spline.segments[index].end.to_array());
+                    match choice {
+                        column::ARC => segment.arc += step,
+                        column::TIME => segment.duration *= 1.0 + step,
+                        _ => end[choice - column::END] += step,
+                    }
+                    segment.end = Motion::from_array(end);
+                    moved.evaluate(problem);
+                    moved.cost
+                });
+            }
+        }
+    });
+}
+
+#[test]
+fn mincos_gradient_matches_finite_differences_and_its_jerk_is_continuous() {
+    with_problem(|problem, iterate| {
+        let (mut minco, variables) = (Minco::default(), Minco::variables(&iterate.spline));
+        minco.apply(&variables, &mut iterate.spline);
+        for (before, after) in iterate.spline.quintics(1).into_iter().zip(iterate.spline.quintics(2)) {
+            assert!((before.jerk(before.duration) - after.jerk(0.0)).abs() < 1e-8);
+        }
+        let by_choices = gradients(problem, iterate);
+        for (index, slope) in minco.gradient(&iterate.spline, &by_choices).into_iter().enumerate() {
+            assert_slope(slope, |step| {
+                let mut moved = variables.clone();
+                moved[index] += step;
+                minco.apply(&moved, &mut iterate.spline);
+                iterate.evaluate(problem);
+                iterate.cost
+            });
+        }
+    });
+}
+
+#[test]
+fn distances_are_true_also_in_the_middle_of_a_gap() {
+    let mut rng = Rng::seed_from_u64(2);
+    let esdf = field((0..300).map(|_| rng.random_range(0..6400)).chain(800..840).chain(1280..1320));
+    let mut cache = FieldCache::default();
+    let mut field = Field::new(&esdf, &mut cache);
+    let errors = (0..20_000).filter_map(|_| {
+        let point = ORIGIN.transform(Point::new(rng.random_range(0.0..8.0), rng.random_range(0.0..8.0)));
+        (!esdf.is_occupied(point)).then(|| f64::from(field.distance_at(point).value) - esdf.clearance(point))
+    });
+    let errors: Vec<f64> = errors.collect();
+    // The rest lie between obstacles a cell apart, or near one that is nearest to no corner of their cell.
+    assert!(errors.iter().all(|error| error.abs() < 0.05));
+    assert!(errors.iter().filter(|&&error| error.abs() > 1e-3).count() < errors.len() / 50);
+}
+
+#[test]
+fn the_discs_lie_in_a_concave_body_and_cover_its_outline() {
+    let body = Body::from_footprint("[[-0.3,-0.3], [-0.3,0.3], [0,0.3], [0,0], [0.5,0], [0.5,-0.3]]").unwrap();
+    let (Body::Polygon(corners), Discs { discs, tolerance, .. }) = (&body, Discs::new(&body)) else { unreachable!() };
+    assert!(discs.len() < 40 && discs.iter().all(|disc| body.distance(disc.centre) <= 1e-6 - disc.radius));
+    for (a, b) in corners.iter().zip(corners.iter().cycle().skip(1)) {
+        for point in (0..200).map(|step| a.lerp(b, f64::from(step) / 200.0)) {
+            assert!(discs.iter().any(|disc| (point - disc.centre).norm() < disc.radius + 1.3 * tolerance));
+        }
+    }
+}
+
+#[test]
+fn braking_keeps_the_limits_from_any_trimmed_state() {
+    let (mut rng, envelope) = (Rng::seed_from_u64(3), Envelope::new(&RobotConfig::default(), &ICR, 1.0));
+    for _ in 0..500 {
+        let [speed, yaw_rate, acceleration, yaw_acceleration] = [0.7, 0.5, 1.2, 2.4].map(|size| size * rng.random_range(-1.0..1.0));
+        let state = ddnav_core::State { pose: Pose::default(), speed, yaw_rate, acceleration, yaw_acceleration };
+        let mut spline = Spline::new(Motion::from(&envelope.trim(&state)));
+        sure::brake(&mut spline, &envelope);
+        let trajectory = spline.trajectory(Point::zeros(), ICR.x).unwrap();
+        assert_eq!(crate::verify::first_overload(&trajectory, &envelope), None, "{state:?}");
+        assert!(trajectory.duration() < speed.abs() + yaw_rate.abs() / 2.0 + 0.13);
+    }
+}

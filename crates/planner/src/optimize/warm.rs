@@ -1,0 +1,147 @@
+//! The warm start: the running trajectory, as far as it agrees with the new path.
+
+use std::f64::consts::TAU;
+
+use ddnav_core::msg::Waypoint;
+use ddnav_core::{Point, Pose, Trajectory, wrap_angle};
+use ddnav_map::Esdf;
+
+use super::agility::Agility;
+use super::course::Layout;
+use super::guess::Guess;
+use super::spline::{Motion, Segment, Spline};
+
+/// How far a knot may lie from the path and still be on it, in metres.
+const MAX_DEVIATION: f64 = 1.5;
+/// An end that has moved less than this, in metres and in radians, is left to the optimiser to adjust.
+const SMALL_CHANGE: f64 = 0.4;
+
+/// What is left of a trajectory from a time on, started from `start` instead. `None` if it has ended.
+pub(super) fn remainder(trajectory: &Trajectory, from_t: f64, start: Motion) -> Option<Spline> {
+    // A sliver of a segment would magnify rounding errors, so it is joined to the next.
+    let later = &trajectory.knots()[trajectory.knots().partition_point(|knot| knot.t <= from_t + 1e-3)..];
+    let first = trajectory.motion(from_t);
+    let whole_turns = TAU * ((start.yaw - first.yaw[0]) / TAU).round();
+    let segments = std::iter::once(&first).chain(later).zip(later).map(|(from, to)| {
+        let mut segment = Segment::between(from, to);
+        segment.end.yaw += whole_turns;
+        segment
+    });
+    (!later.is_empty()).then(|| Spline { start, segments: segments.collect() })
+}
+
+/// Walks along a path and never goes back.
+struct Follower<'a> {
+    /// The next waypoints, and the place before them that has been reached.
+    ahead: &'a [Waypoint],
+    reached: Point,
+}
+
+impl Follower<'_> {
+    /// Moves to the point nearest to `point` within `range` metres, but past no via that is still `via_tolerance` away
+    /// from the chord that leads to the point.
+    fn advance(&mut self, [previous, point]: [Point; 2], range: f64, via_tolerance: f64) {
+        let (mut from, mut walked, mut best) = (self.reached, 0.0, (self.reached, 0));
+        for (index, waypoint) in self.ahead.iter().enumerate() {
+            let step = waypoint.position - from;
+            let most = ((range - walked) / step.norm()).min(1.0);
+            let foot = from + step * ((point - from).dot(&step) / step.norm_squared()).max(0.0).min(most);
+            if (foot - point).norm() < (best.0 - point).norm() + 1e-9 {
+                best = (foot, index);
+            }
+            (from, walked) = (waypoint.position, walked + step.norm());
+            let missed = waypoint.via && ddnav_core::distance_to_segment(from, previous, point) > 1.5 * via_tolerance;
+            if walked >= range || missed {
+                break;
+            }
+        }
+        (self.reached, self.ahead) = (best.0, &self.ahead[best.1..]);
+    }
+
+    fn remaining(&self) -> f64 {
+        let steps = self.ahead.iter().scan(self.reached, |from, to| Some(to.position - std::mem::replace(from, to.position)));
+        steps.map(|step| step.norm()).sum()
+    }
+}
+
+/// Makes a guess of the running trajectory and the new path.
+pub(super) struct WarmStart<'a> {
+    pub esdf: &'a Esdf,
+    pub layout: &'a Layout<'a>,
+    pub via_tolerance: f64,
+}
+
+impl WarmStart<'_> {
+    /// `None` if nothing of the `remainder` is of use. `poses` is the same as a trajectory.
+    pub(super) fn guess(&self, remainder: &Spline, poses: &Trajectory, cut: f64) -> Option<Guess> {
+        let (agility, goal) = (self.layout.agility, self.layout.waypoints.last()?);
+        let reversed: f64 = remainder.segments.iter().map(|segment| (-segment.arc).max(0.0)).sum();
+        let followed = self.follow(remainder, poses);
+        let (mut spline, end) = (remainder.clone(), poses.end());
+        let turn = goal.yaw.map_or(0.0, |yaw| wrap_angle(yaw - end.yaw));
+        let end_moved = (goal.position - end.position()).norm();
+        let whole = followed.get(spline.segments.len() - 1).is_some_and(|last| last.remaining() < 2.0 * SMALL_CHANGE);
+        // A robot that prefers forwards must not be led on backwards bit by bit.
+        if agility.prefers_forwards && reversed > 1.0 && end_moved > 0.05 {
+            return None;
+        }
+        if whole && end_moved.max(turn.abs()) < SMALL_CHANGE {
+            spline.segments.last_mut()?.end.yaw += turn;
+            rebalance(&mut spline, agility);
+            return Some(Guess { spline, targets: Vec::new() });
+        }
+        // The old braking, and any last turn, would only mislead.
+        let braking = agility.envelope.speed / agility.braking() + agility.segment_time;
+        let kept = poses.knots()[1..].partition_point(|knot| knot.t < poses.duration() - braking).min(followed.len());
+        let layout = Layout { waypoints: followed.get(kept.checked_sub(1)?)?.ahead, ..*self.layout };
+        let pivot = |pose: Pose| pose.transform(Point::new(layout.icr_x, 0.0));
+        spline.segments.truncate(kept);
+        let mut guess = Guess { spline, targets: (1..=kept).map(|knot| pivot(poses.knot_pose(knot))).collect() };
+        let joint = guess.targets[kept - 1];
+        guess.extend(joint, layout.courses(joint, guess.spline.end()).first()?, agility, cut);
+        if join_first(&mut guess.spline, agility) {
+            guess.targets.remove(0);
+        }
+        Some(guess)
+    }
+
+    /// Where each knot after the first is on the path, for as long as no obstacle lies between the two.
+    fn follow(&self, remainder: &Spline, poses: &Trajectory) -> Vec<Follower<'_>> {
+        let mut follower = Follower { ahead: self.layout.waypoints, reached: poses.start().position() };
+        let mut previous = follower.reached;
+        let places = remainder.segments.iter().enumerate().map_while(|(index, segment)| {
+            let point = poses.knot_pose(index + 1).position();
+            let range = 1.5 * segment.arc.abs() + 2.0 * (follower.reached - previous).norm() + 0.1;
+            follower.advance([previous, point], range, self.via_tolerance);
+            let near = (follower.reached - point).norm() < MAX_DEVIATION;
+            let clear = [(previous, point), (point, follower.reached)].map(|(a, b)| self.esdf.segment_is_clear(a, b, 0.0));
+            previous = point;
+            (near && clear == [true; 2]).then_some(Follower { ..follower })
+        });
+        places.collect()
+    }
+}
+
+/// Joins the first segment to the second once the robot has used up most of it. Returns whether it did.
+fn join_first(spline: &mut Spline, agility: &Agility) -> bool {
+    let mean = (spline.duration() / spline.segments.len() as f64).min(agility.segment_time);
+    let short = spline.segments.len() > 1 && spline.segments[0].duration < 0.5 * mean;
+    if short {
+        let first = spline.segments.remove(0);
+        spline.segments[0].arc += first.arc;
+        spline.segments[0].duration += first.duration;
+    }
+    short
+}
+
+/// Keeps the segments about as long as they should be while the start advances and the end recedes.
+fn rebalance(spline: &mut Spline, agility: &Agility) {
+    const FEWEST_SEGMENTS: usize = 3;
+    join_first(spline, agility);
+    let wanted = ((spline.duration() / agility.segment_time) as usize).max(FEWEST_SEGMENTS);
+    while spline.segments.len() < wanted {
+        let durations = spline.segments.iter().map(|segment| segment.duration).enumerate();
+        let Some((longest, _)) = durations.max_by(|a, b| a.1.total_cmp(&b.1)) else { return };
+        spline.split(longest);
+    }
+}

@@ -1,0 +1,92 @@
+//! Proofs that a trajectory keeps the limits and clears the obstacles at all times, not only at samples.
+//!
+//! Limits are bounded by Bernstein hulls, and contact is excluded by conservative advancement.
+//! Nothing here relies on the optimiser's samples.
+
+pub(crate) mod bernstein;
+
+use ddnav_core::{Body, Point, Quintic, Trajectory};
+use ddnav_map::Esdf;
+
+use crate::envelope::{ACCELERATION, Envelope, YAW_ACCELERATION};
+use bernstein::{absolute_peak, acceleration, peak, product, rate};
+
+/// A gap that counts as closed, in metres. It keeps the advancement from creeping for ever.
+pub(crate) const CLOSED: f64 = 1e-4;
+/// What rounding may add to a load.
+const ROUNDING: f64 = 1e-9;
+/// How far a load that starts above its limit may rise before it falls.
+const OVERSHOOT: f64 = 2e-3;
+
+/// The first time from `from_t` on at which the body may have no more than `room` metres about it.
+/// `None` proves that it has more until the trajectory's end.
+pub fn first_contact(trajectory: &Trajectory, from_t: f64, esdf: &Esdf, body: &Body, room: f64) -> Option<f64> {
+    advance(trajectory, from_t, body, |t| esdf.body_clearance(body, trajectory.pose(t)) - room)
+}
+
+/// Steps through time by as much as no point of the body can cover the `gap` at each step, until it closes.
+pub(crate) fn advance(
+    trajectory: &Trajectory,
+    from_t: f64,
+    body: &Body,
+    mut gap: impl FnMut(f64) -> f64,
+) -> Option<f64> {
+    let lever = match body {
+        // Only the centre of a circle matters.
+        Body::Circle(_) => trajectory.icr_x().abs(),
+        Body::Polygon(_) => body.reach_from(Point::new(trajectory.icr_x(), 0.0)),
+    };
+    let mut t = from_t.max(0.0).min(trajectory.duration());
+    let mut open_gap = |t: f64| Some(gap(t)).filter(|&gap| gap >= CLOSED);
+    let Some(mut left) = open_gap(t) else { return Some(t) };
+    for ([yaw, arc], knots) in trajectory.segments().zip(trajectory.knots().windows(2)) {
+        let largest = |quintic: &Quintic| acceleration(quintic).into_iter().fold(0.0, |a: f64, b| a.max(b.abs()));
+        let growth = largest(&arc) + lever * largest(&yaw);
+        while t < knots[1].t {
+            let speed = arc.at(t - knots[0].t)[1].abs() + lever * yaw.at(t - knots[0].t)[1].abs();
+            let step = 2.0 * left / (speed + (speed * speed + 2.0 * growth * left).sqrt());
+            let rest = knots[1].t - t;
+            if step > rest {
+                left -= (speed + growth * rest / 2.0) * rest;
+                t = knots[1].t;
+            } else {
+                t += step;
+                let Some(gap) = open_gap(t) else { return Some(t) };
+                left = gap;
+            }
+        }
+    }
+    None
+}
+
+/// An upper bound on a load over a segment, or `floor` if it stays below that.
+pub(crate) fn peak_load(envelope: &Envelope, index: usize, [yaw, arc]: &[Quintic; 2], floor: f64) -> f64 {
+    match (index, envelope.face(index)) {
+        (_, Some(face)) => {
+            let (speed, yaw_rate) = (rate(arc), rate(yaw));
+            peak::<5>(std::array::from_fn(|i| face.offset + face.speed * speed[i] + face.yaw_rate * yaw_rate[i]), floor)
+        }
+        (ACCELERATION, _) => absolute_peak(acceleration(arc).map(|point| point / envelope.acceleration), floor),
+        (YAW_ACCELERATION, _) => absolute_peak(acceleration(yaw).map(|point| point / envelope.yaw_acceleration), floor),
+        _ if envelope.lateral_acceleration.is_infinite() => floor,
+        _ => absolute_peak(product(&rate(arc), &rate(yaw)).map(|point| point / envelope.lateral_acceleration), floor),
+    }
+}
+
+/// The first segment that may break a limit.
+///
+/// A load that starts above its limit may not rise, must fall from knot to knot, and must be within the limit soon.
+pub(crate) fn first_overload(trajectory: &Trajectory, envelope: &Envelope) -> Option<usize> {
+    let start = trajectory.state(0.0);
+    let mut segments = trajectory.segments().zip(trajectory.knots()).enumerate();
+    let overloaded = segments.find(|(_, (segment, knot))| {
+        (0..envelope.count()).any(|index| {
+            let first = envelope.load(index, &start).0;
+            let recovering = first > 1.0 && knot.t < 0.5 + 2.0 * (first - 1.0) / envelope.recovery_rate(index);
+            let here = if recovering { envelope.load(index, &trajectory.state(knot.t)).0.min(first) } else { 0.0 };
+            let allowed = if here > 1.0 + ROUNDING { here + OVERSHOOT } else { 1.0 + ROUNDING };
+            peak_load(envelope, index, segment, allowed) > allowed
+        })
+    });
+    overloaded.map(|(index, _)| index)
+}
