@@ -23,13 +23,23 @@
     </joint>
   </xacro:macro>
 
-  <xacro:macro name="wheel" params="name x y radius width mass torque friction:=0.8">
+  <!-- A surface that gives a little: a rigid one chatters, and the accelerometer with it. -->
+  <xacro:macro name="tyre" params="link friction">
+    <gazebo reference="${link}">
+      <mu1>${friction}</mu1>
+      <mu2>${friction}</mu2>
+      <kp>50000</kp>
+      <kd>300</kd>
+    </gazebo>
+  </xacro:macro>
+
+  <xacro:macro name="wheel" params="name x y radius width mass torque">
     <xacro:axle name="${name}" x="${x}" y="${y}" radius="${radius}" torque="${torque}"/>
     <link name="${name}_link">
       <xacro:solid rpy="${pi / 2} 0 0" material="rubber"><cylinder radius="${radius}" length="${width}"/></xacro:solid>
       <xacro:cylinder_inertial mass="${mass}" axis="y" radius="${radius}" length="${width}"/>
     </link>
-    <gazebo reference="${name}_link"><mu1>${friction}</mu1><mu2>${friction}</mu2></gazebo>
+    <xacro:tyre link="${name}_link" friction="0.8"/>
   </xacro:macro>
 
   <xacro:macro name="four_wheels" params="wheelbase track radius width mass torque">
@@ -51,7 +61,7 @@
       <xacro:solid material="rubber"><sphere radius="${radius}"/></xacro:solid>
       <xacro:inertial mass="${mass}" ixx="${moment}" iyy="${moment}" izz="${moment}"/>
     </link>
-    <gazebo reference="${name}_link"><mu1>0</mu1><mu2>0</mu2></gazebo>
+    <xacro:tyre link="${name}_link" friction="0"/>
   </xacro:macro>
 
   <!-- A track as one rigid belt, whose surface a simulator moves. `span` is from axle to axle.
