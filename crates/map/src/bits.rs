@@ -1,5 +1,7 @@
 //! One bit a cell, read 64 cells at a time.
 
+use crate::Area;
+
 /// A grid of bits, surrounded by set bits: one row below and above, and 64 columns at each side.
 ///
 /// Reading further out than that is a bug in the caller, and may panic.
@@ -63,6 +65,12 @@ impl BitGrid {
         ((u128::from(pair[1]) << 64 | u128::from(pair[0])) >> (x & 63)) as u64
     }
 
+    /// [`Self::read`] of the row below `y`, of `y`, and of the row above.
+    #[inline(always)]
+    pub fn read_three(&self, x: i32, y: i32) -> [u64; 3] {
+        [self.read(x, y - 1), self.read(x, y), self.read(x, y + 1)]
+    }
+
     /// Writes the lowest `count` bits from (`x`, `y`) on, up to the row's end. Does nothing if that cell is outside.
     #[inline]
     pub fn write(&mut self, x: i32, y: i32, bits: u64, count: i32) {
@@ -85,6 +93,29 @@ impl BitGrid {
             let gather = |eight: &[u8; 8]| u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56;
             let bits = flags.as_chunks().0.iter().rev().fold(0, |bits, eight| bits << 8 | gather(eight));
             self.write(x, y, bits, chunk.len() as i32);
+        }
+    }
+
+    /// Copies an area of `source` into this grid, its transpose.
+    pub fn transpose_from(&mut self, source: &Self, area: &Area) {
+        for y in area.y.clone().step_by(32) {
+            for x in area.x.clone().step_by(32) {
+                let mut block: [u32; 32] =
+                    std::array::from_fn(|row| source.read(x, (y + row as i32).min(source.height)) as u32);
+                // Swap the off-diagonal quarters of ever smaller squares.
+                for (size, mask) in
+                    [(16, 0xFFFF), (8, 0x00FF_00FF), (4, 0x0F0F_0F0F), (2, 0x3333_3333), (1, 0x5555_5555)]
+                {
+                    for square in block.chunks_exact_mut(2 * size) {
+                        let (lower, upper) = square.split_at_mut(size);
+                        for (low, high) in lower.iter_mut().zip(upper) {
+                            let swapped = (*low >> size ^ *high) & mask;
+                            (*low, *high) = (*low ^ swapped << size, *high ^ swapped);
+                        }
+                    }
+                }
+                (x..).zip(block).for_each(|(column, bits)| self.write(y, column, bits.into(), 32));
+            }
         }
     }
 

@@ -2,7 +2,9 @@
 
 mod envelope;
 mod optimize;
+mod search;
 pub mod verify;
 
 pub use optimize::tuning::counts;
 pub use optimize::{Request, TrajectoryOptimizer, sampled_end};
+pub use search::{GridSearch, Search};

@@ -1,0 +1,174 @@
+//! Turn-and-drive paths for the real body: along a guide where that works, and by search where it does not.
+
+use ddnav_core::{Failure, PlanError, Point, Pose, distance_to_segment};
+use ddnav_map::Esdf;
+
+use super::frontier::Frontier;
+use super::hybrid::{self, Stuck, Target};
+use super::jps::{Cell, octile};
+use super::layer::{disc_room, value};
+use super::mover::{LEAST_ROOM, Mover, Stance, merge};
+use super::polyline;
+
+/// Expansions spent on one tight place of a guide.
+const LOCAL_BUDGET: usize = 4_000;
+/// Expansions spent on a query before it is refused.
+const WHOLE_BUDGET: usize = 400_000;
+/// The most room that moves along a guide insist on. Metres.
+const AMPLE_ROOM: f64 = 0.03;
+
+/// A query between two poses of the body's origin.
+pub(super) struct Trip<'a> {
+    pub(super) mover: Mover<'a>,
+    /// The start, and the move that frees the body if it touches something there.
+    opening: Vec<Stance>,
+    goal: Stance,
+}
+
+impl<'a> Trip<'a> {
+    pub(super) fn new(mover: Mover<'a>, start: Pose, goal: Pose) -> Result<Self, PlanError> {
+        let [start, goal] = [start, goal].map(|end| mover.stance(mover.pivot_of(end)));
+        let mut opening = vec![start];
+        if start.clearance < LEAST_ROOM {
+            opening.extend(mover.escape(start));
+        }
+        if opening[opening.len() - 1].clearance <= 0.0 {
+            return Err(Failure::StartOccupied.because("the body is on an obstacle, and no move takes it off"));
+        }
+        Ok(Self { mover, opening, goal })
+    }
+
+    fn start(&self) -> Stance {
+        self.opening[self.opening.len() - 1]
+    }
+
+    /// A mover that keeps `room`, or what the ends allow.
+    fn keeping(&self, room: f64) -> Mover<'a> {
+        let at_ends = 0.9 * self.start().clearance.min(self.goal.clearance);
+        Mover { room: room.min(at_ends).max(1e-5), ..self.mover }
+    }
+
+    fn opened(&self, path: &[Stance]) -> Vec<Stance> {
+        [&self.opening[..self.opening.len() - 1], &merge(path)].concat()
+    }
+
+    /// Follows a path that the body's inner disc can take.
+    pub(super) fn follow(&self, guide: &[Point]) -> Option<Vec<Stance>> {
+        let (esdf, shape) = (self.mover.esdf, self.mover.shape);
+        let stations = self.stations(guide);
+        let tightest = stations.iter().map(|&station| disc_room(esdf, station, shape.outer)).fold(f64::MAX, f64::min);
+        let mover = self.keeping((0.5 * (tightest - shape.inner)).min(shape.margin).clamp(LEAST_ROOM, AMPLE_ROOM));
+        let goal = Target::pose(&mover, self.goal);
+
+        let (mut path, mut next) = (vec![self.start()], 0);
+        // The path's length and the next station when the body could last spin.
+        let mut checkpoint = (1, 0);
+        let mut onward = polyline::length(&stations);
+        loop {
+            let here = path[path.len() - 1];
+            if let Some(&station) = stations.get(next) {
+                onward = (onward - (station - here.pose.position()).norm()).max(0.0);
+                if let Some(moves) = mover.link(here, station, None, onward) {
+                    path.extend(moves);
+                    next += 1;
+                    checkpoint = if mover.can_spin(station) { (path.len(), next) } else { checkpoint };
+                    continue;
+                }
+            } else if let Some(moves) = goal.reach(&mover, here, |_| true) {
+                path.extend(moves);
+                return Some(self.opened(&path));
+            }
+            // Search from the last open place to the next one.
+            path.truncate(checkpoint.0);
+            let open = (next..stations.len()).find(|&index| mover.can_spin(stations[index]));
+            let (from, mut stretch) = (path[path.len() - 1], vec![path[path.len() - 1].pose.position()]);
+            stretch.extend(&stations[checkpoint.1..open.map_or(stations.len(), |index| index + 1)]);
+            let Some(open) = open else {
+                stretch.push(self.goal.pose.position());
+                path.extend(hybrid::search(&mover, from, &goal, LOCAL_BUDGET, along(&stretch)).ok()?);
+                return Some(self.opened(&path));
+            };
+            path.extend(
+                hybrid::search(&mover, from, &Target::point(stations[open]), LOCAL_BUDGET, along(&stretch)).ok()?,
+            );
+            (next, checkpoint) = (open + 1, (path.len(), open + 1));
+        }
+    }
+
+    /// The guide's corners and points between them, without those too near an end to be worth turning to.
+    fn stations(&self, guide: &[Point]) -> Vec<Point> {
+        let near = 0.3 * self.mover.reach + (self.mover.pivot - self.mover.shape.core).abs();
+        let spacing = 2.0 * self.mover.reach;
+        let mut stations: Vec<Point> =
+            guide.windows(2).flat_map(|line| polyline::divide(line[0], line[1], spacing)).collect();
+        while stations.pop_if(|last| (*last - self.goal.pose.position()).norm() < near).is_some() {}
+        stations.into_iter().skip_while(|first| (first - self.start().pose.position()).norm() < near).collect()
+    }
+
+    /// Searches the whole map.
+    pub(super) fn search(&self) -> Result<Vec<Stance>, PlanError> {
+        let mover = self.keeping(LEAST_ROOM);
+        let core = |pivot: Pose| pivot.transform(Point::new(mover.shape.core - mover.pivot, 0.0));
+        let mut distances =
+            Distances::new(mover.esdf, mover.shape.inner, core(self.goal.pose), core(self.start().pose));
+        let target = Target::pose(&mover, self.goal);
+        match hybrid::search(&mover, self.start(), &target, WHOLE_BUDGET, |pose| distances.to_goal(core(pose))) {
+            Ok(path) => Ok(self.opened(&path)),
+            Err(Stuck::Exhausted) => {
+                Err(Failure::Unreachable.because("the body cannot make the turns on any way to the goal"))
+            }
+            Err(Stuck::OverBudget) => Err(Failure::Unreachable
+                .because(format!("no way on which the body can make the turns was found among {WHOLE_BUDGET} poses"))),
+        }
+    }
+}
+
+/// Estimates the metres left by way of a polyline.
+fn along(line: &[Point]) -> impl Fn(Pose) -> f64 {
+    move |pose| {
+        let (point, mut beyond, mut least) = (pose.position(), 0.0, f64::INFINITY);
+        for pair in line.windows(2).rev() {
+            least = least.min(0.5 * distance_to_segment(point, pair[0], pair[1]) + (pair[1] - point).norm() + beyond);
+            beyond += 0.9 * (pair[1] - pair[0]).norm();
+        }
+        least
+    }
+}
+
+/// Distances to the goal for the inner disc, found as they are asked for by an A* from the goal that is never finished.
+struct Distances<'a> {
+    esdf: &'a Esdf,
+    /// A corner with more than this may be the nearest one to a place where the disc fits.
+    least: f64,
+    start: Cell,
+    frontier: Frontier<Cell, Cell>,
+}
+
+impl<'a> Distances<'a> {
+    fn new(esdf: &'a Esdf, radius: f64, goal: Point, start: Point) -> Self {
+        let (goal, mut frontier) = (nearest_corner(esdf, goal), Frontier::new());
+        frontier.offer(goal, goal, None, 0.0, 0.0);
+        Self { esdf, least: radius - 0.71 * esdf.resolution(), start: nearest_corner(esdf, start), frontier }
+    }
+
+    fn to_goal(&mut self, point: Point) -> f64 {
+        let wanted = nearest_corner(self.esdf, point);
+        while value(self.esdf, wanted) > self.least {
+            if let Some(cells) = self.frontier.settled(&wanted) {
+                return cells * self.esdf.resolution();
+            }
+            let Some(node) = self.frontier.pop() else { break };
+            let [x, y] = node.state;
+            let neighbours = (-1..=1).flat_map(|dy| (-1..=1).map(move |dx| [x + dx, y + dy]));
+            for next in neighbours.filter(|&next| value(self.esdf, next) > self.least) {
+                self.frontier.offer(next, next, Some(&node), octile(node.state, next), octile(next, self.start));
+            }
+        }
+        f64::INFINITY
+    }
+}
+
+fn nearest_corner(esdf: &Esdf, point: Point) -> Cell {
+    let cells = esdf.lattice().to_cells(point);
+    [(cells.x + 0.5) as i32, (cells.y + 0.5) as i32]
+}
