@@ -1,8 +1,10 @@
 //! The ddnav command line.
 
+mod bench_plan;
 mod common;
 mod log;
 mod params;
+mod plan;
 mod replay;
 
 use std::process::ExitCode;
@@ -24,14 +26,27 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Plan one trajectory on a map
+    Plan(plan::Arguments),
     /// List every parameter of a robot, with its value and meaning
     Params(params::Arguments),
     /// Run odometry and mapping on a recording
     Replay(replay::Arguments),
+    /// Measure speed and quality
+    #[command(subcommand)]
+    Bench(Bench),
+}
+
+#[derive(Subcommand)]
+enum Bench {
+    /// The paper's planning benchmark: time, length, smoothness and integration error
+    Plan(bench_plan::Arguments),
 }
 
 fn run(command: Command, output: Output) -> Result<(), Error> {
     match command {
+        Command::Plan(arguments) => plan::run(&arguments, output),
+        Command::Bench(Bench::Plan(arguments)) => bench_plan::run(&arguments, output),
         Command::Params(arguments) => params::run(&arguments, output),
         Command::Replay(arguments) => replay::run(&arguments, output),
     }

@@ -1,0 +1,69 @@
+//! Planning from rest to rest on a fixed map.
+
+use ddnav_core::msg::Waypoint;
+use ddnav_core::{Config, Failure, Icr, PlanError, Pose, State, Trajectory};
+use ddnav_map::{Esdf, Grid, Unknown};
+
+use crate::{Request, Search, TrajectoryOptimizer};
+
+/// The answer to a query.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Plan {
+    /// The search's path, from the start to the goal.
+    pub path: Vec<Waypoint>,
+    /// Verified to keep the robot's limits and to touch no obstacle. It ends within 0.01 m of the goal.
+    pub trajectory: Trajectory,
+}
+
+/// Plans for one robot on one map. Unknown cells count as obstacles.
+///
+/// ```
+/// use ddnav_core::{Config, Pose};
+/// use ddnav_map::Grid;
+/// use ddnav_planner::Planner;
+///
+/// let room = Grid::new(100, 60, 0.05, Pose::default(), vec![Grid::FREE; 100 * 60])?;
+/// let goal = Pose::new(4.0, 2.0, 1.57);
+/// let plan = Planner::new(&Config::default(), &room).plan(Pose::new(1.0, 1.0, 0.0), goal)?;
+/// assert!(plan.trajectory.end().distance(&goal) <= 0.01);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Planner {
+    esdf: Esdf,
+    icr: Icr,
+    search: Search,
+    optimizer: TrajectoryOptimizer,
+}
+
+impl Planner {
+    /// Does all the work that depends on the map and the robot alone.
+    pub fn new(config: &Config, grid: &Grid) -> Self {
+        let esdf = Esdf::new(grid, Unknown::Closed);
+        let (search, optimizer) = (Search::new(config, &esdf), TrajectoryOptimizer::new(config));
+        Self { esdf, icr: config.robot.icr(), search, optimizer }
+    }
+
+    /// The map's distance field.
+    pub fn esdf(&self) -> &Esdf {
+        &self.esdf
+    }
+
+    /// A trajectory from rest at `start` to rest at `goal`. The answer does not depend on earlier queries.
+    pub fn plan(&mut self, start: Pose, goal: Pose) -> Result<Plan, PlanError> {
+        let (esdf, icr, rest) = (&self.esdf, self.icr, State::at_rest(start));
+        let path = self.search.find(esdf, start, goal, icr.x)?;
+        match self.optimizer.optimise(esdf, &Request::new(rest, icr, &path)) {
+            Ok(trajectory) => return Ok(Plan { path, trajectory }),
+            Err(error) if error.failure != Failure::NoTrajectory => return Err(error),
+            Err(_) => {}
+        }
+        // The body may not fit round a corner of that path, so search again with its heading.
+        let (path, unreachable) = match self.search.find_oriented(esdf, start, goal, icr.x) {
+            Ok(oriented) => (oriented, None),
+            Err(error) => (path, Some(error)),
+        };
+        let trajectory = self.optimizer.solve(esdf, &Request::new(rest, icr, &path));
+        Ok(Plan { trajectory: trajectory.map_err(|error| unreachable.unwrap_or(error))?, path })
+    }
+}
