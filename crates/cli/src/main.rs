@@ -1,11 +1,13 @@
 //! The ddnav command line.
 
 mod bench_plan;
+mod calibrate;
 mod common;
 mod log;
 mod params;
 mod plan;
 mod replay;
+mod table;
 
 use std::process::ExitCode;
 
@@ -41,6 +43,8 @@ enum Command {
 enum Bench {
     /// The paper's planning benchmark: time, length, smoothness and integration error
     Plan(bench_plan::Arguments),
+    /// Fit the ICRs to a recording of wheel speeds and poses
+    Calibrate(calibrate::Arguments),
 }
 
 fn run(command: Command, output: Output) -> Result<(), Error> {
@@ -49,6 +53,7 @@ fn run(command: Command, output: Output) -> Result<(), Error> {
         Command::Bench(Bench::Plan(arguments)) => bench_plan::run(&arguments, output),
         Command::Params(arguments) => params::run(&arguments, output),
         Command::Replay(arguments) => replay::run(&arguments, output),
+        Command::Calibrate(arguments) => calibrate::run(&arguments, output),
     }
 }
 

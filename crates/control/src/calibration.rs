@@ -173,20 +173,27 @@ impl Span {
 
 /// Iteratively reweighted least squares with Cauchy weights, so that jumps of the pose and stalls do not count.
 fn fit(spans: &[Span], track: f64) -> Option<Parameters> {
-    let mut fitted: Option<Parameters> = None;
+    let (mut misfits, mut fitted) = (vec![Vector3::zeros(); spans.len()], None);
     for _ in 0..12 {
+        // An outlier is judged against this recording: on ice, large misfits are the rule and must count.
+        let cutoffs = Vector3::from_fn(|axis, _| {
+            let mut sizes: Vec<f64> = misfits.iter().map(|misfit| misfit[axis]).collect();
+            4.0 * sizes.select_nth_unstable_by(spans.len() * 3 / 4, f64::total_cmp).1.max(0.75)
+        });
         let (mut normal, mut right) = (Matrix4::zeros(), Vector4::zeros());
-        for span in spans {
+        for (span, misfit) in spans.iter().zip(&misfits) {
             let spread = span.spread(track);
-            let misfit = fitted.map_or_else(Vector3::zeros, |fitted| span.residual(&fitted).component_div(&spread));
-            let sizes = [misfit.xy().norm(), misfit.xy().norm(), misfit.z];
-            for (index, row) in span.regressor.row_iter().enumerate() {
-                let weight = (spread[index].powi(2) * (1.0 + (sizes[index] / 3.0).powi(2))).recip();
+            for (axis, row) in span.regressor.row_iter().enumerate() {
+                let weight = (spread[axis].powi(2) * (1.0 + (misfit[axis] / cutoffs[axis]).powi(2))).recip();
                 normal += row.transpose() * row * weight;
-                right += row.transpose() * (span.change[index] * weight);
+                right += row.transpose() * (span.change[axis] * weight);
             }
         }
-        fitted = Some(normal.cholesky()?.solve(&right));
+        let parameters = fitted.insert(normal.cholesky()?.solve(&right));
+        for (span, misfit) in spans.iter().zip(&mut misfits) {
+            let scaled = span.residual(parameters).component_div(&span.spread(track));
+            *misfit = Vector3::new(scaled.xy().norm(), scaled.xy().norm(), scaled.z.abs());
+        }
     }
     fitted
 }

@@ -52,7 +52,7 @@ pub(crate) struct Topics {
     joint_states: Option<String>,
     /// Odometry
     #[arg(long, value_name = "TOPIC")]
-    odom: Option<String>,
+    pub(crate) odom: Option<String>,
 }
 
 /// What to read of a recording.

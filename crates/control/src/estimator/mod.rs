@@ -2,6 +2,8 @@
 
 mod filter;
 pub(crate) mod model;
+#[cfg(test)]
+mod tests;
 pub(crate) mod travel;
 
 use ddnav_core::config::{CommandKind, RobotConfig};

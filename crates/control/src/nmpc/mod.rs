@@ -7,6 +7,8 @@
 mod affine;
 mod cost;
 mod qp;
+#[cfg(test)]
+mod tests;
 
 use ddnav_core::{Point, Pose, wrap_angle};
 use nalgebra::Matrix5;
