@@ -34,6 +34,8 @@ enum Command {
     Params(params::Arguments),
     /// Run odometry and mapping on a recording
     Replay(replay::Arguments),
+    /// Fit the ICRs to a recording of wheel speeds and poses
+    Calibrate(calibrate::Arguments),
     /// Measure speed and quality
     #[command(subcommand)]
     Bench(Bench),
@@ -43,8 +45,6 @@ enum Command {
 enum Bench {
     /// The paper's planning benchmark: time, length, smoothness and integration error
     Plan(bench_plan::Arguments),
-    /// Fit the ICRs to a recording of wheel speeds and poses
-    Calibrate(calibrate::Arguments),
 }
 
 fn run(command: Command, output: Output) -> Result<(), Error> {
