@@ -158,6 +158,13 @@ pub struct Velocity {
     pub yaw_rate: f64,
 }
 
+impl Velocity {
+    /// Whether this is no more than the noise measured on a robot that stands still.
+    pub fn is_at_rest(&self) -> bool {
+        self.forward.abs() < 0.02 && self.yaw_rate.abs() < 0.04
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,12 +1,17 @@
 //! Path search, trajectory optimisation, verification, replanning and goal handling.
 
 mod envelope;
+mod navigator;
 mod optimize;
 mod planner;
+mod replan;
 mod search;
+mod timing;
 pub mod verify;
 
+pub use navigator::{Ending, Navigator, NavigatorOutput, Outcome, Progress, Source, Task};
 pub use optimize::tuning::counts;
 pub use optimize::{Request, TrajectoryOptimizer, sampled_end};
 pub use planner::{Plan, Planner};
+pub use replan::{GlobalPlanner, Optimizer};
 pub use search::{GridSearch, Search};

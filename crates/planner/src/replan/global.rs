@@ -1,0 +1,222 @@
+//! The `global_planner` node: keeps a route from the robot to the goal on the whole map.
+
+use ddnav_core::msg::{Mission, Odometry, Route, Slip, TimedTrajectory, Waypoint};
+use ddnav_core::{Body, Config, Failure, PlanError, Point, Pose, Status};
+use ddnav_map::{Grid, LocalMap, Unknown};
+
+use super::atlas::Atlas;
+use super::path;
+use crate::timing::{HEARTBEAT_TIMEOUT, Moment};
+
+/// A route that is still passable, or the lack of one, is questioned this often, in seconds.
+const SEARCH_PERIOD: f64 = 0.5;
+/// Another way is taken only if it is shorter by this share and this many metres.
+const CLEARLY_SHORTER: (f64, f64) = (0.1, 0.5);
+/// A robot further than this from its route needs a new one, in metres.
+const OFF_ROUTE: f64 = 1.5;
+
+/// Searches the whole map. It keeps to its route until that is blocked or another is clearly better.
+pub struct GlobalPlanner {
+    config: Config,
+    body: Body,
+    atlas: Option<Atlas>,
+    odometry: Option<Odometry>,
+    icr_x: f64,
+    trajectory: Option<TimedTrajectory>,
+    mission: Mission,
+    mission_heard: Moment,
+    route: Vec<Waypoint>,
+    /// Whether the optimizer has been told that there is no mission.
+    stop_sent: bool,
+    cycle: Moment,
+    searched: Moment,
+    status: Status,
+}
+
+impl GlobalPlanner {
+    /// A planner with no map and no mission.
+    pub fn new(config: &Config) -> Self {
+        Self {
+            config: config.clone(),
+            body: config.robot.body(),
+            atlas: None,
+            odometry: None,
+            icr_x: config.robot.icr.x,
+            trajectory: None,
+            mission: Mission::default(),
+            mission_heard: Moment::default(),
+            route: Vec::new(),
+            stop_sent: true,
+            cycle: Moment::default(),
+            searched: Moment::default(),
+            status: Status::ok("idle"),
+        }
+    }
+
+    /// Takes changed parameters, also while driving.
+    pub fn configure(&mut self, config: &Config) {
+        (self.config, self.body) = (config.clone(), config.robot.body());
+        if let Some(atlas) = &mut self.atlas {
+            atlas.configure(config);
+        }
+    }
+
+    /// Takes the whole map. With [`Unknown::Open`], the space beyond its edges is open too.
+    pub fn on_map(&mut self, grid: &Grid, unknown: Unknown) {
+        match &mut self.atlas {
+            Some(atlas) => atlas.replace(&self.config, grid, unknown),
+            None => self.atlas = Some(Atlas::new(&self.config, grid.clone(), unknown)),
+        }
+    }
+
+    /// Takes the map about the robot, which is newer than the whole one.
+    pub fn on_local_map(&mut self, map: &LocalMap) {
+        if let Some(atlas) = &mut self.atlas {
+            atlas.patch(&map.esdf);
+        }
+    }
+
+    /// Takes the robot's pose. A malformed one is dropped.
+    pub fn on_odometry(&mut self, odometry: &Odometry) {
+        self.odometry = Some(*odometry).filter(Odometry::is_valid).or(self.odometry);
+    }
+
+    /// Takes what the estimator has learnt. An impossible estimate is dropped.
+    pub fn on_slip(&mut self, slip: &Slip) {
+        if slip.is_valid() {
+            self.icr_x = slip.icr.x;
+        }
+    }
+
+    /// Takes the running trajectory, from a little way along which a search starts.
+    pub fn on_trajectory(&mut self, trajectory: &TimedTrajectory) {
+        self.trajectory = Some(trajectory.clone());
+    }
+
+    /// Takes the mission. A changed one makes the next [`step`](Self::step) due at once.
+    pub fn on_mission(&mut self, now: f64, mission: &Mission) {
+        self.mission_heard = Moment::at(now);
+        if *mission != self.mission {
+            self.mission = mission.clone();
+            self.route.clear();
+            (self.cycle, self.searched) = Default::default();
+        }
+    }
+
+    /// What the last cycle found.
+    pub fn status(&self, _now: f64) -> Status {
+        self.status.clone()
+    }
+
+    /// A path on the present map, apart from any mission.
+    pub fn path(&mut self, start: Pose, goal: Pose) -> Result<Vec<Waypoint>, PlanError> {
+        let atlas = self.atlas.as_mut().ok_or_else(no_map)?;
+        atlas.find(&self.config, start, goal, self.icr_x)
+    }
+
+    /// Runs a cycle if one is due. The route is empty if the robot must stop.
+    pub fn step(&mut self, now: f64) -> Option<Route> {
+        if !self.cycle.tick(self.config.replanning.rate.recip(), now) {
+            return None;
+        }
+        let is_active = !self.mission.poses.is_empty() && self.mission_heard.is_within(HEARTBEAT_TIMEOUT, now);
+        let outcome = match (is_active, self.mission.poses.is_empty()) {
+            (true, _) => self.update_route(now),
+            (false, true) => Ok(Status::ok("idle")),
+            (false, false) => Err(Failure::StaleInput.because("the navigator has gone silent")),
+        };
+        if outcome.is_err() || !is_active {
+            self.route.clear();
+        }
+        self.status = outcome.unwrap_or_else(Status::from).about(self.mission.id);
+        let is_news = !std::mem::replace(&mut self.stop_sent, !is_active) || is_active;
+        is_news.then(|| Route { stamp: now, mission: self.mission.id, waypoints: self.route.clone() })
+    }
+
+    fn update_route(&mut self, now: f64) -> Result<Status, PlanError> {
+        let odometry = self.odometry.filter(|odometry| Moment::at(odometry.stamp).is_within(HEARTBEAT_TIMEOUT, now));
+        let odometry = odometry.ok_or_else(|| Failure::StaleInput.because("there is no recent odometry"))?;
+        let (pose, atlas) = (odometry.in_map(), self.atlas.as_mut().ok_or_else(no_map)?);
+
+        path::advance(&mut self.route, pose);
+        let is_on_route = self.route.first().is_some_and(|foot| {
+            (foot.position - pose.position()).norm() < OFF_ROUTE
+                && atlas.esdf().segment_is_clear(pose.position(), foot.position, 0.0)
+        });
+        let is_passable = is_on_route && atlas.is_passable(&self.route);
+        if (is_passable || self.route.is_empty()) && self.searched.is_within(SEARCH_PERIOD, now) {
+            return Ok(self.status.clone());
+        }
+        self.searched = Moment::at(now);
+        match self.search(&odometry) {
+            Ok(fresh) if !is_passable || replaces(&fresh, &self.route) => self.route = fresh,
+            Err(error) if !is_passable => return Err(error),
+            _ => {}
+        }
+        Ok(Status::ok("following the route"))
+    }
+
+    /// A fresh route through all of the mission's poses.
+    fn search(&mut self, odometry: &Odometry) -> Result<Vec<Waypoint>, PlanError> {
+        let pose = odometry.in_map();
+        let from_ahead = self.pose_ahead(odometry).and_then(|ahead| self.route_from(ahead).ok());
+        match from_ahead {
+            Some(route) => {
+                Ok([&[Waypoint { yaw: route[0].yaw.map(|_| pose.yaw), ..pose.into() }], &route[..]].concat())
+            }
+            None => self.route_from(pose),
+        }
+    }
+
+    fn route_from(&mut self, mut from: Pose) -> Result<Vec<Waypoint>, PlanError> {
+        let (atlas, poses) = (self.atlas.as_mut().ok_or_else(no_map)?, &self.mission.poses);
+        let mut route: Vec<Waypoint> = Vec::new();
+        for (index, &pose) in poses.iter().enumerate() {
+            // The robot passes a via in whatever heading suits it.
+            let onward = poses.get(index + 1).map(|next| next.position() - from.position());
+            let target = onward.map_or(pose, |onward| Pose { yaw: onward.y.atan2(onward.x), ..pose });
+            let mut leg = atlas.find(&self.config, from, target, self.icr_x)?;
+            // The heading at an end binds the path only where the search kept the one next to it.
+            let last = leg.len() - 1;
+            let is_bound = |neighbour: usize| last > 1 && leg[neighbour].yaw.is_some();
+            let (start_is_bound, end_is_bound) = (is_bound(1), is_bound(last - 1));
+            leg[0].yaw = leg[0].yaw.filter(|_| start_is_bound);
+            leg[last].yaw = leg[last].yaw.filter(|_| end_is_bound || onward.is_none());
+            leg[last].via = onward.is_some();
+            route.extend(&leg[usize::from(index > 0)..]);
+            from = target;
+        }
+        Ok(route)
+    }
+
+    /// The last safe pose on the running trajectory within T_J. Searching from there keeps a moving robot from being
+    /// sent round the other side of an obstacle at the last moment.
+    fn pose_ahead(&self, odometry: &Odometry) -> Option<Pose> {
+        let (running, esdf) = (self.trajectory.as_ref()?, self.atlas.as_ref()?.esdf());
+        let (pose, t) = (odometry.in_map(), odometry.stamp - running.stamp);
+        let at = |ahead: f64| odometry.map_from_odom * running.trajectory.pose(t + ahead);
+        let poses = (1..=5).map(|step| at(self.config.replanning.search_ahead * f64::from(step) / 5.0));
+        let ahead = poses.take_while(|&pose| esdf.body_clearance(&self.body, pose) > 0.0).last()?;
+        // From beyond its next target, the search would lead back.
+        let is_far = pose.distance(self.mission.poses.first()?)
+            > 2.0 * pose.distance(&ahead) + self.config.planner.via_tolerance;
+        (is_far && odometry.velocity.forward.abs() > 0.1 && pose.distance(&at(0.0)) < 0.3).then_some(ahead)
+    }
+}
+
+fn no_map() -> PlanError {
+    Failure::StaleInput.because("no map has come yet")
+}
+
+/// Whether a fresh route should replace a kept one that is still passable.
+fn replaces(fresh: &[Waypoint], kept: &[Waypoint]) -> bool {
+    let (share, metres) = CLEARLY_SHORTER;
+    let point = |route: &[Waypoint], distance: f64| -> Option<Point> {
+        path::point_at(route, distance).map(|(waypoint, _)| waypoint).or(route.last().copied()).map(|w| w.position)
+    };
+    // One that sets off the same way is only the same route, fitted to the newer map.
+    let sets_off_alike = [0.7, 1.5, 3.0].into_iter().all(|distance| {
+        point(fresh, distance).zip(point(kept, distance)).is_some_and(|(a, b)| (a - b).norm() < 0.25 + 0.1 * distance)
+    });
+    sets_off_alike && !path::is_oriented(kept) || path::length(fresh) < path::length(kept) * (1.0 - share) - metres
+}

@@ -1,0 +1,91 @@
+//! Measuring and following a list of waypoints.
+
+use ddnav_core::msg::Waypoint;
+use ddnav_core::{Point, Pose, wrap_angle};
+
+/// How far along a path the robot is looked for, in metres. A later stretch that passes nearby is not where it is.
+const LOOK_AHEAD: f64 = 3.0;
+/// On a path with headings, a radian of difference counts as this many metres.
+const METRES_PER_RADIAN: f64 = 0.3;
+
+pub(crate) fn length(path: &[Waypoint]) -> f64 {
+    path.windows(2).map(|leg| (leg[1].position - leg[0].position).norm()).sum()
+}
+
+/// Whether the path prescribes headings before its end.
+pub(super) fn is_oriented(path: &[Waypoint]) -> bool {
+    path.iter().rev().skip(1).any(|waypoint| waypoint.yaw.is_some())
+}
+
+/// The point a `share` of the way along a leg, with a heading if both ends have one.
+fn between(from: &Waypoint, to: &Waypoint, share: f64) -> Waypoint {
+    let yaw = from.yaw.zip(to.yaw).map(|(from, to)| from + share * wrap_angle(to - from));
+    Waypoint { position: from.position.lerp(&to.position, share), yaw, via: false }
+}
+
+/// The point `distance` metres along a path, and the index of the next waypoint. `None` past the end.
+pub(super) fn point_at(path: &[Waypoint], mut distance: f64) -> Option<(Waypoint, usize)> {
+    path.windows(2).enumerate().find_map(|(index, leg)| {
+        let span = length(leg);
+        distance -= span;
+        (distance < 0.0).then(|| (between(&leg[0], &leg[1], 1.0 + distance / span), index + 1))
+    })
+}
+
+/// Drops the part of a path that a robot at `pose` has behind it, but never a via. The path then starts at its point
+/// nearest to the robot.
+pub(super) fn advance(path: &mut Vec<Waypoint>, pose: Pose) {
+    let (mut walked, mut best) = (0.0, None::<(f64, usize, Waypoint)>);
+    for (index, leg) in path.windows(2).enumerate() {
+        let share = share_reached(&leg[0], &leg[1], pose).min((LOOK_AHEAD - walked) / length(leg));
+        let foot = between(&leg[0], &leg[1], share);
+        let askew = foot.yaw.map_or(0.0, |yaw| wrap_angle(yaw - pose.yaw).abs());
+        let gap = (foot.position - pose.position()).norm() + METRES_PER_RADIAN * askew;
+        // A later leg must be clearly nearer, or the way back from a cusp would be taken for the way there.
+        if best.is_none_or(|(least, ..)| gap < least - 0.02) {
+            best = Some((gap, index, foot));
+        }
+        walked += length(leg);
+        if leg[1].via || walked >= LOOK_AHEAD {
+            break;
+        }
+    }
+    if let Some((_, index, foot)) = best {
+        path.splice(..=index, [foot]);
+    }
+}
+
+fn share_reached(from: &Waypoint, to: &Waypoint, pose: Pose) -> f64 {
+    let step: Point = to.position - from.position;
+    let share = match from.yaw.zip(to.yaw).map(|(from, to)| (from, wrap_angle(to - from))) {
+        Some((yaw, turn)) if turn.abs() > 1e-6 && step.norm() < turn.abs() * METRES_PER_RADIAN => {
+            0.5 + wrap_angle(pose.yaw - yaw - turn / 2.0) / turn
+        }
+        _ => (pose.position() - from.position).dot(&step) / step.norm_squared().max(1e-12),
+    };
+    share.clamp(0.0, 1.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn path(points: &[[f64; 2]]) -> Vec<Waypoint> {
+        points.iter().map(|&point| Point::from(point).into()).collect()
+    }
+
+    #[test]
+    fn advancing_drops_passed_corners() {
+        let mut bend = path(&[[0.0, 0.0], [1.0, 0.0], [1.0, 4.0]]);
+        advance(&mut bend, Pose::new(0.9, 0.5, 0.0));
+        assert_eq!(bend, path(&[[1.0, 0.5], [1.0, 4.0]]));
+    }
+
+    #[test]
+    fn advancing_never_skips_a_via_on_a_path_that_doubles_back() {
+        let mut hairpin = path(&[[0.0, 0.0], [1.0, 0.0], [0.0, 0.2]]);
+        hairpin[1].via = true;
+        advance(&mut hairpin, Pose::new(0.1, 0.2, 0.0));
+        assert!(hairpin[1].via && (length(&hairpin[..2]) - 0.9).abs() < 1e-12);
+    }
+}
