@@ -14,6 +14,9 @@ use crate::envelope::{FIRST_FACE, LATERAL};
 /// Weights grow by this factor while their constraint is violated, up to `MAX_GROWTH` times their first value.
 const GROWTH: f32 = 3.0;
 const MAX_GROWTH: f32 = 300.0;
+/// A run is given up when a violation of this many tolerances has hardly shrunk in `PATIENCE` rounds.
+const HOPELESS: f32 = 5.0;
+const PATIENCE: usize = 4;
 
 /// One optimisation, from a guess to a verified trajectory.
 pub(super) struct Alm<'a, 'b> {
@@ -43,13 +46,14 @@ impl Alm<'_, '_> {
             self.preprocess(&guess.targets);
         }
         self.add_constraints();
-        let mut flaw = Flaw::Astray;
+        let (mut flaw, mut history) = (Flaw::Astray, [f32::INFINITY; PATIENCE]);
         for round in 0..tune!(ROUNDS, 16.0) as usize {
             let tolerance = if round == 0 { tune!(TOL0, 0.002) } else { tune!(TOL, 0.002) };
             self.minimise(tolerance, tune!(STEPS, 12.0) as usize);
             count!(3, 1);
             let violations = self.worst_violations();
             trace!("round {round} {violations:?}");
+            let worst = violations.load.max(violations.room).max(violations.pull as f32);
             // Later on, any trajectory that is safe will do.
             let leniency = 1.0 + (round as f32 - tune!(LEN, 2.0) as f32).max(0.0) * 0.5;
             if violations.load.max(violations.room) <= leniency && violations.pull <= 1.0 {
@@ -63,11 +67,13 @@ impl Alm<'_, '_> {
                 trace!("flaw {flaw:?}");
                 self.update_multipliers();
                 self.mend(flaw);
-            } else if self.iterate.cost.is_finite() {
+            } else if worst < 0.8 * history[round % PATIENCE] || worst < HOPELESS {
                 self.update_multipliers();
             } else {
-                return Err(Flaw::Malformed);
+                break;
             }
+            history[round % PATIENCE] = worst;
+            self.set_bounds();
         }
         Err(flaw)
     }
@@ -87,6 +93,13 @@ impl Alm<'_, '_> {
     /// A slow robot loses more time by a detour, so it presses harder against obstacles and its goal.
     fn position_weight(&self) -> f32 {
         tune!(WR, 100.0) as f32 * self.stiffness * (3.0 / self.task.envelope.speed as f32).clamp(1.0, 10.0)
+    }
+
+    /// The weight on the goal without which a very short trip would rather not be made at all.
+    fn short_trip_weight(&self) -> f64 {
+        let task = self.task;
+        let farthest = task.waypoints.iter().map(|waypoint| (waypoint.position - task.start.pose.position()).norm());
+        tune!(WSH, 30.0) / farthest.fold(2.0 * task.end_tolerance, f64::max).powi(2)
     }
 
     /// Gives each segment a stage with only the limits.
@@ -127,12 +140,16 @@ impl Alm<'_, '_> {
 
     /// The paper's preprocessing: a few steps that draw each knot to its place on the path.
     fn preprocess(&mut self, targets: &[Point]) {
-        let weight = f64::from(self.position_weight()) * tune!(WT, 0.05);
+        let (weight, short) = (f64::from(self.position_weight()) * tune!(WT, 0.05), self.short_trip_weight());
         for (stage, &target) in self.problem.stages.iter_mut().zip(targets) {
             stage.pulls.push(Pull::new(LAST_LANE, 0.0, target, weight));
         }
         if let Some(last) = self.problem.stages.last_mut() {
-            last.pulls[0].weight *= tune!(WTE, 5.0);
+            last.pulls[0].weight = (weight * tune!(WTE, 5.0)).max(short);
+        }
+        if let (Minimiser::Newton(newton), true) = (&mut *self.minimiser, targets.len() as f64 > tune!(SETN, 0.0)) {
+            self.problem.mean_duration = self.iterate.spline.duration() / targets.len() as f64;
+            newton.settle(self.problem, self.iterate, targets);
         }
         self.minimise(tune!(TOLP, 0.05), tune!(PRE, 4.0) as usize);
         self.problem.stages.iter_mut().for_each(|stage| stage.pulls.clear());
@@ -153,9 +170,12 @@ impl Alm<'_, '_> {
             let pull = Pull { radius: 0.8 * task.via_tolerance, ..pull(earliest % LANES, via, 0.95 * task.via_tolerance) };
             self.problem.stages[earliest / LANES].pulls.push(pull);
         }
-        if let Some(last) = self.problem.stages.last_mut() {
-            last.pulls.push(pull(LAST_LANE, task.goal.position, 0.9 * task.end_tolerance));
+        let mut goal = pull(LAST_LANE, task.goal.position, 0.9 * task.end_tolerance);
+        if self.short_trip_weight() > goal.weight {
+            // So strong a pull must not insist on the last millimetres, which only a wiggle could make up.
+            (goal.weight, goal.radius) = (self.short_trip_weight(), 0.4 * task.end_tolerance);
         }
+        self.problem.stages.iter_mut().last().into_iter().for_each(|last| last.pulls.push(goal));
     }
 
     /// The sample from `earliest` on that suits a via best, which is `length` along the path. That length tells the

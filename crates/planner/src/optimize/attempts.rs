@@ -12,7 +12,7 @@ use super::margins::Margins;
 use super::problem::Problem;
 use super::spline::{Motion, Spline};
 use super::task::Task;
-use super::warm::{WarmStart, remainder};
+use super::warm::{WarmStart, remainder, split_long};
 use super::sure;
 
 /// A running trajectory that arrives within this time is not worth changing, in seconds.
@@ -62,6 +62,7 @@ impl<'a> Attempts<'a> {
         let task = self.task;
         // The running trajectory was verified with the accelerations that it has.
         let mut rest = remainder(running, from_t, Motion::from(&task.untrimmed_start))?;
+        split_long(&mut rest, self.agility);
         let poses = rest.trajectory(task.start.pose.position(), task.icr_x).ok()?;
         if let Some(kept) = (rest.duration() < NEARLY_THERE).then(|| task.verify(&rest).ok()).flatten() {
             return Some(kept);

@@ -27,7 +27,15 @@ pub(super) struct Iterate {
 
 impl Iterate {
     pub(super) fn evaluate(&mut self, problem: &mut Problem) {
-        dispatch!(Level::new(), simd => self.evaluate_with(simd, problem, f64::INFINITY, |_, _, _, _| {}));
+        self.evaluate_from(problem, &[]);
+    }
+
+    /// Starts each segment but the first where `ends` says that the one before it ends.
+    pub(super) fn evaluate_from(&mut self, problem: &mut Problem, ends: &[Point]) {
+        let place = |index: usize, _: &Motion, origin: &mut Point, _: &mut Segment| {
+            *origin = *ends.get(index.wrapping_sub(1)).unwrap_or(origin);
+        };
+        dispatch!(Level::new(), simd => self.evaluate_with(simd, problem, f64::INFINITY, place));
     }
 
     /// Samples each segment, after `steer` has set it from its index and the motion and pivot at its start.
@@ -38,7 +46,7 @@ impl Iterate {
         simd: S,
         problem: &mut Problem,
         ceiling: f64,
-        mut steer: impl FnMut(usize, &Motion, Point, &mut Segment),
+        mut steer: impl FnMut(usize, &Motion, &mut Point, &mut Segment),
     ) {
         if self.samples.len() < self.spline.segments.len() {
             self.samples.resize_with(self.spline.segments.len(), Samples::default);
@@ -46,7 +54,7 @@ impl Iterate {
         let (basis, mut from, mut origin) = (&*BASIS, self.spline.start, problem.origin);
         self.cost = 0.0;
         for (index, (segment, samples)) in self.spline.segments.iter_mut().zip(&mut self.samples).enumerate() {
-            steer(index, &from, origin, segment);
+            steer(index, &from, &mut origin, segment);
             samples.origin = origin;
             sample_segment(simd, basis, problem, index, (&from, segment), samples);
             (from, origin) = (segment.end, samples.end());

@@ -184,6 +184,15 @@ impl<'a> Field<'a> {
     fn nearest_obstacle(&self, from: [i32; 2], inwards: [i32; 2]) -> Option<[i32; 2]> {
         let cells = self.corner(from).max(0.0) / self.resolution;
         let square = (cells * cells + 0.5) as i32;
+        // Where the neighbours have the same obstacle, the differences of the squares point at it.
+        let squared = |dx: i32, dy: i32| (self.corner([from[0] + dx, from[1] + dy]) / self.resolution).powi(2);
+        let slopes = [squared(-1, 0) - squared(1, 0), squared(0, -1) - squared(0, 1)];
+        let [x, y] = slopes.map(|slope| (slope / 4.0 + 0.5f32.copysign(slope)) as i32);
+        if square == 0 {
+            return Some([0, 0]);
+        } else if x * x + y * y == square && self.corner([from[0] + x, from[1] + y]) <= 0.0 {
+            return Some([x, y]);
+        }
         let (mut short, mut long) = (0, cells as i32 + 1);
         let mut best = (i32::MIN, None);
         while short <= long {

@@ -19,6 +19,8 @@ struct Turn {
     start: f64,
     duration: f64,
     angle: f64,
+    /// The sum of the angles up to and with this one.
+    total: f64,
 }
 
 /// A leg driven by speeding up, cruising and slowing down.
@@ -57,7 +59,9 @@ impl Drive {
 
 /// When each turn and leg of a course happens.
 struct Schedule {
+    /// In the order of their starts.
     turns: Vec<Turn>,
+    longest_turn: f64,
     drives: Vec<Drive>,
     duration: f64,
 }
@@ -72,7 +76,7 @@ impl Schedule {
         let speeds = corner_speeds(course, &angles, start.speed, agility, acceleration, cut);
         // From rest the robot covers the cut in this time, so a turn may overlap the drive by that much.
         let overlap = (tune!(OV, 4.0) * cut.min(length / 4.0) / acceleration).sqrt();
-        let mut schedule = Self { turns: Vec::new(), drives: Vec::new(), duration: 0.0 };
+        let mut schedule = Self { turns: Vec::new(), longest_turn: 0.0, drives: Vec::new(), duration: 0.0 };
         let (mut t, mut arc) = (0.0, 0.0);
         for (index, &angle) in angles.iter().enumerate() {
             let duration = agility.turn_time(angle).max(1e-6);
@@ -80,7 +84,7 @@ impl Schedule {
             let [before, after] = [index > 0, index < course.legs.len()].map(|drives| if drives { spread } else { 0.0 });
             let share = (duration / (before + after)).min(1.0);
             let turn_start = (t - before * share).max(0.0);
-            schedule.turns.push(Turn { start: turn_start, duration, angle });
+            schedule.turns.push(Turn { start: turn_start, duration, angle, total: 0.0 });
             t += duration - (before + after) * share;
             if let Some(&leg) = course.legs.get(index) {
                 let top = tune!(GV, 0.9) * agility.envelope.top_speed(leg.length > 0.0).max(0.05 * agility.envelope.speed);
@@ -90,19 +94,27 @@ impl Schedule {
             }
             schedule.duration = schedule.duration.max(t).max(turn_start + duration);
         }
+        schedule.turns.sort_by(|a, b| a.start.total_cmp(&b.start));
+        let mut total = 0.0;
+        for turn in &mut schedule.turns {
+            total += turn.angle;
+            (turn.total, schedule.longest_turn) = (total, schedule.longest_turn.max(turn.duration));
+        }
         schedule
     }
 
     /// How far the robot has turned and driven by a time, and where on the course that is.
     fn at(&self, t: f64) -> (f64, f64, Option<Point>) {
-        let turned = self.turns.iter().map(|turn| {
-            let u = ((t - turn.start) / turn.duration).clamp(0.0, 1.0);
+        let over = self.turns.partition_point(|turn| turn.start + self.longest_turn < t);
+        let under_way = self.turns[over..].iter().take_while(|turn| turn.start < t).map(|turn| {
+            let u = ((t - turn.start) / turn.duration).min(1.0);
             turn.angle * u * u * (3.0 - 2.0 * u)
         });
+        let turned = self.turns[..over].last().map_or(0.0, |turn| turn.total) + under_way.sum::<f64>();
         let index = self.drives.partition_point(|drive| drive.start <= t).saturating_sub(1);
-        let Some(drive) = self.drives.get(index) else { return (turned.sum(), 0.0, None) };
+        let Some(drive) = self.drives.get(index) else { return (turned, 0.0, None) };
         let progress = drive.progress(t);
-        (turned.sum(), drive.arc + progress * drive.leg.length, Some(drive.leg.from.lerp(&drive.leg.to, progress)))
+        (turned, drive.arc + progress * drive.leg.length, Some(drive.leg.from.lerp(&drive.leg.to, progress)))
     }
 }
 

@@ -180,7 +180,7 @@ impl TrajectoryOptimizer {
             envelope: &envelope,
             jerk_weights,
             prefers_forwards: settings.prefer_forwards,
-            segment_time: settings.segment_time * (1.0 / envelope.speed).clamp(1.0, 3.0) * tune!(ST, 1.0),
+            segment_time: settings.segment_time * (1.0 / envelope.speed).clamp(1.0, 2.0) * tune!(ST, 1.0),
         };
         let mut scene = Scene { field: Field::new(esdf, &mut self.cache), discs: &self.discs, icr_x: task.icr_x };
         let margins = Margins::new(settings.margin, &task, &mut scene);

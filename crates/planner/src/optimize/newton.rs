@@ -35,26 +35,38 @@ impl Newton {
 
     /// Improves an evaluated iterate until a step gains less than `tolerance`, in seconds.
     pub(super) fn minimise(&mut self, problem: &mut Problem, iterate: &mut Iterate, tolerance: f64, steps: usize) {
-        self.gains.resize(iterate.spline.segments.len(), Gains::default());
-        self.trial.spline.clone_from(&iterate.spline);
-        let level = Level::new();
         for _ in 0..steps {
-            count!(0, 1);
-            count!(1, iterate.spline.segments.len());
-            let Some(expected) = dispatch!(level, simd => self.sweep(simd, problem, iterate)) else {
+            let Some(expected) = self.find_gains(problem, iterate) else {
                 self.damping *= 10.0;
                 count!(5, 1);
                 continue;
             };
             let before = iterate.cost;
-            let step = dispatch!(level, simd => self.line_search(simd, problem, iterate, expected));
+            let step = self.line_search(problem, iterate, expected);
             trace!("   cost {before:.4} -> {:.4} expected {expected:.4} step {step} damping {} T {:.3}", iterate.cost, self.damping, iterate.spline.duration());
             let factor = if step == 1.0 { tune!(DD, 0.5) } else if step > 0.0 { tune!(DU, 1.0) / step.sqrt() } else { 10.0 };
             self.damping = (self.damping * factor as f32).clamp(tune!(DMIN, 0.005) as f32, 1e3);
-            if expected < tolerance || (step >= tune!(SS, 0.2) && before - iterate.cost < tolerance * step) {
+            if (step == 0.0 && self.damping >= 1e3) || expected < tolerance || (step >= tune!(SS, 0.2) && before - iterate.cost < tolerance * step) {
                 return;
             }
         }
+    }
+
+    /// Holds a guess near its `targets`. Left alone, the small error of each segment would add up along a long route.
+    pub(super) fn settle(&mut self, problem: &mut Problem, iterate: &mut Iterate, targets: &[Point]) {
+        iterate.evaluate_from(problem, targets);
+        if self.find_gains(problem, iterate).is_some() {
+            self.roll_out(problem, iterate, tune!(SET, 0.3), f64::INFINITY);
+            std::mem::swap(iterate, &mut self.trial);
+        }
+    }
+
+    fn find_gains(&mut self, problem: &Problem, iterate: &Iterate) -> Option<f64> {
+        count!(0, 1);
+        count!(1, iterate.spline.segments.len());
+        self.gains.resize(iterate.spline.segments.len(), Gains::default());
+        self.trial.spline.clone_from(&iterate.spline);
+        dispatch!(Level::new(), simd => self.sweep(simd, problem, iterate))
     }
 
     /// Finds the gains from the last segment to the first. Returns the decrease that a whole step should bring, or
@@ -107,25 +119,11 @@ impl Newton {
     }
 
     /// Takes the longest of some ever shorter steps that lowers the cost enough. Returns its length, or zero.
-    #[inline(always)]
-    fn line_search<S: Simd>(&mut self, simd: S, problem: &mut Problem, iterate: &mut Iterate, expected: f64) -> f64 {
-        let (last, free_heading, gains) = (self.gains.len() - 1, problem.free_heading, &self.gains);
+    fn line_search(&mut self, problem: &mut Problem, iterate: &mut Iterate, expected: f64) -> f64 {
         let mut step = 1.0;
         for _ in 0..6 {
             count!(2, 1);
-            self.trial.evaluate_with(
-                simd,
-                problem,
-                iterate.cost,
-                #[inline(always)]
-                |index, from, origin, segment| {
-                    let (old, old_from) = (&iterate.spline.segments[index], iterate.spline.knot(index));
-                    *segment = steer(&gains[index], old, (old_from, from), origin - iterate.samples[index].origin, step);
-                    if index == last {
-                        segment.end = Motion::at_rest(if free_heading { segment.end.yaw } else { old.end.yaw });
-                    }
-                },
-            );
+            self.roll_out(problem, iterate, step, iterate.cost);
             if iterate.cost - self.trial.cost > tune!(ARM, 0.05) * step * expected {
                 std::mem::swap(iterate, &mut self.trial);
                 return step;
@@ -133,6 +131,25 @@ impl Newton {
             step *= tune!(BT, 0.4);
         }
         0.0
+    }
+
+    /// Makes the trial iterate by a `step` along the gains, whose feedback holds it to the predicted course.
+    fn roll_out(&mut self, problem: &mut Problem, iterate: &Iterate, step: f64, ceiling: f64) {
+        let (last, free_heading, gains) = (self.gains.len() - 1, problem.free_heading, &self.gains);
+        dispatch!(Level::new(), simd => self.trial.evaluate_with(
+            simd,
+            problem,
+            ceiling,
+            #[inline(always)]
+            |index, from, origin, segment| {
+                count!(8, 1);
+                let (old, old_from) = (&iterate.spline.segments[index], iterate.spline.knot(index));
+                *segment = steer(&gains[index], old, (old_from, from), *origin - iterate.samples[index].origin, step);
+                if index == last {
+                    segment.end = Motion::at_rest(if free_heading { segment.end.yaw } else { old.end.yaw });
+                }
+            },
+        ));
     }
 }
 

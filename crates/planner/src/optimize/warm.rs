@@ -30,6 +30,18 @@ pub(super) fn remainder(trajectory: &Trajectory, from_t: f64, start: Motion) -> 
     (!later.is_empty()).then(|| Spline { start, segments: segments.collect() })
 }
 
+/// Halves the segments that are too long to be sampled well, such as those of the sure trajectory.
+pub(super) fn split_long(spline: &mut Spline, agility: &Agility) {
+    let mut index = 0;
+    while index < spline.segments.len() {
+        if spline.segments[index].duration > 2.5 * agility.segment_time {
+            spline.split(index);
+        } else {
+            index += 1;
+        }
+    }
+}
+
 /// Walks along a path and never goes back.
 struct Follower<'a> {
     /// The next waypoints, and the place before them that has been reached.

@@ -1,0 +1,3 @@
+//! The planner crate through its public interface.
+
+mod trajectories;
