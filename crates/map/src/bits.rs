@@ -1,5 +1,7 @@
 //! One bit a cell, read 64 cells at a time.
 
+use std::ops::Range;
+
 use crate::Area;
 
 /// A grid of bits, surrounded by set bits: one row below and above, and 64 columns at each side.
@@ -19,6 +21,15 @@ impl BitGrid {
     pub fn full(width: usize, height: usize) -> Self {
         let stride = width.div_ceil(64) + 3;
         Self { width: width as i32, height: height as i32, stride, words: vec![!0; stride * (height + 2)] }
+    }
+
+    /// A grid with no bit set.
+    pub(crate) fn empty(width: usize, height: usize) -> Self {
+        let mut grid = Self::full(width, height);
+        for y in 0..grid.height {
+            (0..grid.width).step_by(64).for_each(|x| grid.write(x, y, 0, 64));
+        }
+        grid
     }
 
     /// A grid whose bits are `is_set` of the row-major `cells`.
@@ -117,6 +128,42 @@ impl BitGrid {
                 (x..).zip(block).for_each(|(column, bits)| self.write(y, column, bits.into(), 32));
             }
         }
+    }
+
+    /// The stretches of clear bits in row `y`.
+    pub fn clear_runs(&self, y: i32) -> impl Iterator<Item = Range<i32>> {
+        let mut x = 0;
+        std::iter::from_fn(move || {
+            while x < self.width {
+                let skipped = self.read(x, y).trailing_ones() as i32;
+                x += skipped;
+                if skipped < 64 {
+                    let start = x;
+                    x = self.next_set(x, y, self.width);
+                    return Some(start..x);
+                }
+            }
+            None
+        })
+    }
+
+    /// Where `source` overlaps when laid with its first cell at (`left`, `bottom`), replaces each word by `combine` of
+    /// it and the source's.
+    pub(crate) fn overlay(&mut self, source: &Self, (left, bottom): (i32, i32), combine: impl Fn(u64, u64) -> u64) {
+        let (right, top) = (self.width.min(left + source.width), self.height.min(bottom + source.height));
+        for y in bottom.max(0)..top {
+            for x in (left.max(0)..right).step_by(64) {
+                self.write(x, y, combine(self.read(x, y), source.read(x - left, y - bottom)), right - x);
+            }
+        }
+    }
+
+    /// The cells of an area whose bits are set, row by row.
+    pub(crate) fn set_in(&self, area: &Area) -> impl Iterator<Item = (i32, i32)> {
+        let (left, right) = (area.x.start.max(0), area.x.end.min(self.width));
+        let words = (area.y.start.max(0)..area.y.end.min(self.height))
+            .flat_map(move |y| (left..right).step_by(64).map(move |x| (x, y)));
+        words.flat_map(move |(x, y)| positions(self.read(x, y) & lowest(right - x)).map(move |offset| (x + offset, y)))
     }
 
     /// The first column from `x` on whose bit is set, or `last + 1` if there is none up to `last`.

@@ -1,6 +1,6 @@
 //! The occupancy grid.
 
-use ddnav_core::{InputError, Point, Pose};
+use ddnav_core::{Config, InputError, Point, Pose};
 
 use crate::bits::{BitGrid, floor};
 use crate::lattice::{Lattice, lattice_accessors};
@@ -15,6 +15,11 @@ pub enum Unknown {
 }
 
 impl Unknown {
+    /// What they are in the maps of a [`Mapper`](crate::Mapper) with these settings, which was given a map or not.
+    pub fn for_mapper(config: &Config, map_is_given: bool) -> Self {
+        if map_is_given && !config.mapper.cross_unknown { Self::Closed } else { Self::Open }
+    }
+
     /// Whether a cell with this value is an obstacle.
     #[inline]
     pub fn blocks(self, cell: i8) -> bool {

@@ -19,6 +19,15 @@ pub struct Lattice {
 }
 
 impl Lattice {
+    pub(crate) const SINGLE_CELL: Self = Self {
+        width: 1,
+        height: 1,
+        resolution: 1.0,
+        origin: Pose::new(0.0, 0.0, 0.0),
+        axis: Point::new(1.0, 0.0),
+        cells_per_metre: 1.0,
+    };
+
     /// Checks a size and placement against the stated limits. Call it before allocating cells.
     pub fn new(width: usize, height: usize, resolution: f64, origin: Pose) -> Result<Self, InputError> {
         Self::check_size(width, height)?;
@@ -96,6 +105,12 @@ impl Lattice {
     pub(crate) fn holds(&self, cells: Point) -> bool {
         (0.0..f64::from(self.width as i32)).contains(&cells.x)
             && (0.0..f64::from(self.height as i32)).contains(&cells.y)
+    }
+
+    /// How many metres a point of the map frame is outside the grid, along the worse axis. Negative within it.
+    pub(crate) fn distance_outside(&self, point: Point) -> f64 {
+        let half = Point::new(self.width as f64, self.height as f64) / 2.0;
+        ((self.to_cells(point) - half).abs() - half).max() * self.resolution
     }
 
     /// A vector along the grid's axes, turned into the map frame.

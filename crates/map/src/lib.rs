@@ -12,15 +12,19 @@
 //! # Ok::<(), ddnav_core::InputError>(())
 //! ```
 
+mod beams;
 mod bits;
 mod esdf;
 mod file;
 mod grid;
 mod lattice;
 mod local;
+mod mapper;
 
+pub use beams::Beams;
 pub use bits::BitGrid;
 pub use esdf::{Area, Esdf};
 pub use grid::{Grid, Unknown};
 pub use lattice::Lattice;
 pub use local::LocalMap;
+pub use mapper::{Mapper, MapperOutput};

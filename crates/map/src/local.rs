@@ -2,7 +2,7 @@
 
 use ddnav_core::Point;
 
-use crate::Esdf;
+use crate::{Area, Esdf, Grid, Unknown};
 
 /// A window of the map about the robot, with the same cells as the whole map.
 #[derive(Clone, Debug)]
@@ -16,6 +16,23 @@ pub struct LocalMap {
 }
 
 impl LocalMap {
+    /// The local map that [`Self::to_grid`] gave this grid.
+    pub fn from_grid(stamp: f64, grid: &Grid) -> Self {
+        let seen = grid.cells().iter().map(|&cell| !Unknown::Closed.blocks(cell)).collect();
+        Self { stamp, esdf: Esdf::new(grid, Unknown::Open), seen }
+    }
+
+    /// The window at one byte a cell: occupied where it is an obstacle, free where it is seen, and else unknown.
+    pub fn to_grid(&self) -> Grid {
+        let (width, obstacles) = (self.esdf.width(), self.esdf.obstacles());
+        let mut cells: Vec<i8> = self.seen.iter().map(|&seen| if seen { Grid::FREE } else { Grid::UNKNOWN }).collect();
+        cells.resize(width * self.esdf.height(), Grid::UNKNOWN);
+        for (x, y) in obstacles.set_in(&Area { x: 0..obstacles.width(), y: 0..obstacles.height() }) {
+            cells[y as usize * width + x as usize] = Grid::OCCUPIED;
+        }
+        Grid::on(*self.esdf.lattice(), cells)
+    }
+
     /// Whether a point of the map frame is in a cell known to be free.
     #[inline]
     pub fn seen_free(&self, point: Point) -> bool {

@@ -130,6 +130,15 @@ impl Esdf {
         Ok(self.replace_obstacles(&window.obstacles, offset))
     }
 
+    /// A copy without what only an update needs.
+    pub(crate) fn snapshot(&self) -> Self {
+        Self { values: self.values.clone(), obstacles: self.obstacles.clone(), transform: None, ..*self }
+    }
+
+    pub(crate) fn obstacles(&self) -> &BitGrid {
+        &self.obstacles
+    }
+
     pub(crate) fn replace_obstacles(&mut self, window: &BitGrid, (left, bottom): (i32, i32)) -> Vec<Area> {
         const BLOCK: i32 = 16;
         let right = (left + window.width()).min(self.obstacles.width());

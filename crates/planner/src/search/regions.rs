@@ -28,7 +28,7 @@ impl Regions {
         let mut below = 0..0;
         for y in 0..blocked.height() {
             let first = regions.runs.len();
-            for columns in free_runs(blocked, y) {
+            for columns in blocked.clear_runs(y) {
                 regions.add(columns, &mut below);
             }
             below = first..regions.runs.len();
@@ -87,20 +87,4 @@ impl Regions {
         }
         index
     }
-}
-
-fn free_runs(blocked: &BitGrid, y: i32) -> impl Iterator<Item = Range<i32>> {
-    let mut x = 0;
-    std::iter::from_fn(move || {
-        while x < blocked.width() {
-            let skipped = blocked.read(x, y).trailing_ones() as i32;
-            x += skipped;
-            if skipped < 64 {
-                let start = x;
-                x = blocked.next_set(x, y, blocked.width());
-                return Some(start..x);
-            }
-        }
-        None
-    })
 }

@@ -1,0 +1,246 @@
+//! A scan sorted by direction, with each return named as obstacle, ground or neither.
+
+use std::f32::consts::{FRAC_PI_2, PI, TAU};
+
+use ddnav_core::msg::{Return, Scan};
+use ddnav_core::{Body, Config, Point};
+use nalgebra::Vector2;
+
+/// Columns in a full turn.
+pub(crate) const COLUMNS: usize = 360;
+/// Where the first column starts, in radians: no round angle, so that rounding does not split a firing over two.
+const FIRST_BEARING: f32 = -PI - 0.0037;
+/// Slopes over a shorter run than this are mostly noise. Metres.
+const SHORTEST_RUN: f32 = 0.12;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Kind {
+    #[default]
+    Obstacle,
+    /// An obstacle for now, but a closer look may show it to be a ramp.
+    Doubtful,
+    Ground,
+    /// Higher than the robot.
+    Overhead,
+    /// The beam hit nothing.
+    Miss,
+}
+
+/// A beam from the sensor, along the body's axes.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Beam {
+    /// From the sensor to its end, seen from above.
+    pub(crate) offset: Vector2<f32>,
+    /// The offset's length.
+    pub(crate) range: f32,
+    /// Rise over run.
+    pub(crate) slope: f32,
+    pub(crate) time: f32,
+    /// For an obstacle: the height up to which its face was seen.
+    pub(crate) top: f32,
+    pub(crate) kind: Kind,
+    column: u16,
+}
+
+impl Beam {
+    pub(crate) fn is_obstacle(&self) -> bool {
+        matches!(self.kind, Kind::Obstacle | Kind::Doubtful)
+    }
+}
+
+/// Tells a scan's obstacles from the floor, gentle ramps, whatever is overhead, and the robot's own body.
+///
+/// It keeps its buffers, so reading a scan allocates nothing after the first.
+#[derive(Clone, Debug)]
+pub struct Beams {
+    body: Body,
+    padding: f64,
+    step_height: f32,
+    height: f32,
+    max_slope: f32,
+    /// The sensor's place in the body frame.
+    pub(crate) sensor: Point,
+    pub(crate) sensor_height: f32,
+    pub(crate) planar: bool,
+    unsorted: Vec<Beam>,
+    /// By column, and in each from the lowest beam up.
+    beams: Vec<Beam>,
+    /// Where each column starts in `beams`, and where the last ends.
+    starts: [u32; COLUMNS + 1],
+}
+
+impl Beams {
+    /// A classifier for this robot, with no scan yet.
+    pub fn new(config: &Config) -> Self {
+        Self {
+            body: config.robot.body(),
+            padding: config.mapper.body_padding,
+            step_height: config.robot.step_height as f32,
+            height: config.robot.height as f32,
+            max_slope: config.mapper.max_slope as f32,
+            sensor: Point::zeros(),
+            sensor_height: 0.0,
+            planar: true,
+            unsorted: Vec::new(),
+            beams: Vec::new(),
+            starts: [0; COLUMNS + 1],
+        }
+    }
+
+    /// Takes a scan in place of the last one. Points that are not finite are left out.
+    pub fn read(&mut self, scan: &Scan) {
+        (self.sensor, self.sensor_height) = (scan.mount.translation.vector.xy(), scan.mount.translation.z as f32);
+        self.planar = scan.planar;
+        self.unsorted.clear();
+        self.gather(scan, &scan.points, Kind::Obstacle);
+        self.gather(scan, &scan.misses, Kind::Miss);
+        self.sort_into_columns();
+
+        let mut beams = std::mem::take(&mut self.beams);
+        if self.planar {
+            beams.iter_mut().for_each(|beam| self.classify_planar(beam));
+        } else {
+            self.starts
+                .windows(2)
+                .for_each(|ends| self.classify_column(&mut beams[ends[0] as usize..ends[1] as usize]));
+        }
+        self.beams = beams;
+    }
+
+    /// Each return from an obstacle: where it was in the body frame when measured, and its time after the scan's stamp.
+    pub fn obstacles(&self) -> impl Iterator<Item = (Point, f32)> {
+        self.beams.iter().filter(|beam| beam.is_obstacle()).map(|beam| (self.sensor + beam.offset.cast(), beam.time))
+    }
+
+    /// The beams of a column, counted round from any side.
+    #[inline]
+    pub(crate) fn column(&self, column: i32) -> &[Beam] {
+        let column = column.rem_euclid(COLUMNS as i32) as usize;
+        &self.beams[self.starts[column] as usize..self.starts[column + 1] as usize]
+    }
+
+    /// The height of a beam `range` metres out.
+    #[inline]
+    pub(crate) fn height_at(&self, beam: &Beam, range: f32) -> f32 {
+        self.sensor_height + beam.slope * range
+    }
+
+    /// How far a column shows the way to be open; `None` if it has no beams.
+    pub(crate) fn open_range(&self, column: i32) -> Option<f32> {
+        let beams = self.column(column);
+        let within_height = |beam: &Beam| match beam.kind {
+            Kind::Overhead if beam.slope > 0.0 => {
+                ((self.height - self.sensor_height) / beam.slope).clamp(0.0, beam.range)
+            }
+            Kind::Overhead => 0.0,
+            _ => beam.range,
+        };
+        let nearest_obstacle = beams.iter().filter(|beam| beam.is_obstacle()).map(|beam| beam.range).reduce(f32::min);
+        nearest_obstacle.or_else(|| beams.iter().map(within_height).reduce(f32::max))
+    }
+
+    fn gather(&mut self, scan: &Scan, returns: &[Return], kind: Kind) {
+        let rotation = scan.mount.rotation.to_rotation_matrix().into_inner().cast::<f32>();
+        let near_body = (self.body.reach_from(self.sensor) + self.padding) as f32;
+        for &Return { position, time } in returns {
+            let along_body = rotation * position;
+            let (offset, range) = (along_body.xy(), along_body.xy().norm());
+            let is_usable = range > 1e-3 && (range + along_body.z + time).is_finite();
+            if is_usable && (range > near_body || self.body.distance(self.sensor + offset.cast()) > self.padding) {
+                let (slope, column) = (along_body.z / range, column_of(offset) as u16);
+                self.unsorted.push(Beam {
+                    offset,
+                    range,
+                    slope,
+                    time,
+                    top: self.sensor_height + along_body.z,
+                    kind,
+                    column,
+                });
+            }
+        }
+    }
+
+    /// A counting sort.
+    fn sort_into_columns(&mut self) {
+        self.starts.fill(0);
+        self.unsorted.iter().for_each(|beam| self.starts[usize::from(beam.column) + 1] += 1);
+        (0..COLUMNS).for_each(|column| self.starts[column + 1] += self.starts[column]);
+        let mut next = self.starts;
+        self.beams.resize(self.unsorted.len(), Beam::default());
+        for beam in &self.unsorted {
+            let slot = &mut next[usize::from(beam.column)];
+            self.beams[*slot as usize] = *beam;
+            *slot += 1;
+        }
+    }
+
+    /// A level 2D lidar sees only obstacles, at whatever height it is mounted. A tilted one sees floor and ceiling too.
+    fn classify_planar(&self, beam: &mut Beam) {
+        const LEVEL: f32 = 0.02;
+        if beam.kind != Kind::Miss && beam.slope < -LEVEL && beam.top <= self.step_height {
+            beam.kind = Kind::Ground;
+        } else if beam.kind != Kind::Miss && beam.slope > LEVEL && beam.top > self.height.max(self.sensor_height + 0.2)
+        {
+            beam.kind = Kind::Overhead;
+        }
+    }
+
+    /// Walks outwards, following the ground for as long as it rises gently from one ring to the next.
+    fn classify_column(&self, column: &mut [Beam]) {
+        column.sort_unstable_by(|a, b| a.slope.total_cmp(&b.slope));
+        let (mut ground_range, mut ground_height, mut ground_slope) = (0.0, 0.0, 0.0f32);
+        for index in 0..column.len() {
+            let Beam { range, top: height, kind, .. } = column[index];
+            let (run, rise) = (range - ground_range, height - ground_height);
+            let excess = rise - ground_slope * run.max(0.0);
+            let is_gentle = run >= SHORTEST_RUN && rise <= self.max_slope * run;
+            if kind == Kind::Miss || excess > self.height && !is_gentle {
+                column[index].kind = if kind == Kind::Miss { kind } else { Kind::Overhead };
+                continue;
+            }
+            let is_apart = |next: &&Beam| (next.range - range).abs().max((next.top - height).abs()) >= SHORTEST_RUN;
+            let next =
+                column[index + 1..].iter().take(64).find(is_apart).map(|next| (next.range - range, next.top - height));
+            // A ramp that began somewhere after the last ground goes on at least as steeply as it has seemed to rise.
+            let least_slope = if excess <= self.step_height { f32::MIN } else { 0.7 * rise / run };
+            let goes_on = next.is_some_and(|(on, up)| on > 0.0 && (least_slope..=self.max_slope).contains(&(up / on)));
+            let face = next.filter(|(on, _)| on.abs() < SHORTEST_RUN).map(|(_, up)| up);
+
+            let beam = &mut column[index];
+            if is_gentle && goes_on {
+                let onward = next.map_or(0.0, |(on, up)| up / on);
+                (ground_range, ground_height, ground_slope) = (range, height.max(0.0), onward.min(rise / run).max(0.0));
+                // The first point of a ramp understates its slope.
+                ground_slope = if excess > self.step_height { onward } else { ground_slope };
+                beam.kind = Kind::Ground;
+            } else if excess <= self.step_height || height <= self.step_height {
+                beam.kind = Kind::Ground;
+            } else if excess > self.height {
+                beam.kind = Kind::Overhead;
+            } else {
+                beam.kind = if is_gentle && face.is_none() { Kind::Doubtful } else { Kind::Obstacle };
+                beam.top += face.unwrap_or(0.0).max(0.0);
+            }
+        }
+    }
+}
+
+/// The column of a direction, by an arctangent that is good to a hundredth of a degree.
+#[inline]
+pub(crate) fn column_of(direction: Vector2<f32>) -> i32 {
+    let (x, y) = (direction.x.abs(), direction.y.abs());
+    let ratio = if x > y { y / x } else { x / y };
+    let square = ratio * ratio;
+    let octant = ratio * (0.999_213_8 + square * (-0.321_175 + square * (0.146_264_5 - square * 0.038_986_5)));
+    let quadrant = if y > x { FRAC_PI_2 - octant } else { octant };
+    let bearing = if direction.x < 0.0 { PI - quadrant } else { quadrant }.copysign(direction.y);
+    let column = ((bearing - FIRST_BEARING) * (COLUMNS as f32 / TAU)) as i32;
+    if column >= COLUMNS as i32 { 0 } else { column }
+}
+
+/// The direction in which a column starts.
+pub(crate) fn column_edge(column: usize) -> Point {
+    let bearing = f64::from(FIRST_BEARING) + column as f64 * std::f64::consts::TAU / COLUMNS as f64;
+    Point::new(bearing.cos(), bearing.sin())
+}

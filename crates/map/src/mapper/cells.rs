@@ -1,0 +1,190 @@
+//! The map that the mapper keeps: live obstacles and seen space, on top of a given map if there is one.
+
+use ddnav_core::{InputError, Point, Pose};
+use nalgebra::Vector2;
+use rustc_hash::FxHashMap;
+
+use super::mark::{Hit, Mark};
+use crate::bits::{BitGrid, floor};
+use crate::{Area, Grid, Lattice, Unknown};
+
+/// An explored map grows by this many cells more than it must.
+const GROWTH: i32 = 64;
+
+pub(super) struct Given {
+    pub(super) grid: Grid,
+    unknown: Unknown,
+    /// Its occupied cells.
+    walls: BitGrid,
+    /// Those, and the unknown ones if they are closed.
+    closed: BitGrid,
+}
+
+pub(super) struct Cells {
+    pub(super) lattice: Lattice,
+    pub(super) given: Option<Given>,
+    pub(super) unseen: BitGrid,
+    /// The cells that have a mark.
+    marked: BitGrid,
+    marks: FxHashMap<(i32, i32), Mark>,
+    /// Whether the map differs from when this was last reset.
+    pub(super) changed: bool,
+}
+
+impl Cells {
+    fn unknown_on(lattice: Lattice) -> Self {
+        let (width, height) = (lattice.width(), lattice.height());
+        let (unseen, marked) = (BitGrid::full(width, height), BitGrid::empty(width, height));
+        Self { lattice, given: None, unseen, marked, marks: FxHashMap::default(), changed: true }
+    }
+
+    /// One unknown cell, at a whole number of cells from the map frame's origin.
+    pub(super) fn unknown_at(point: Point, resolution: f64) -> Result<Self, InputError> {
+        let origin = Pose::at((point / resolution).map(f64::floor) * resolution, 0.0);
+        Ok(Self::unknown_on(Lattice::new(1, 1, resolution, origin)?))
+    }
+
+    pub(super) fn given(grid: Grid, unknown: Unknown) -> Self {
+        let mut cells = Self::unknown_on(*grid.lattice());
+        cells.unseen = grid.obstacles(Unknown::Closed);
+        cells.given =
+            Some(Given { unknown, walls: grid.obstacles(Unknown::Open), closed: grid.obstacles(unknown), grid });
+        cells
+    }
+
+    /// Takes over the live obstacles of another map, by their place in the map frame.
+    pub(super) fn inherit(&mut self, old: &Self) {
+        for cell in old.marked.set_in(&old.everywhere()) {
+            let mut mark = old.marks[&cell];
+            let point = self.lattice.to_cells(old.lattice.to_map(spot_of(cell, &mark)));
+            if let Some((cell, spot)) = self.locate(point) {
+                mark.spot = spot;
+                self.marked.set(cell.0, cell.1, true);
+                self.marks.insert(cell, mark);
+            }
+        }
+    }
+
+    /// Grows an explored map until it reaches `room` metres from `point`.
+    pub(super) fn grow_to(&mut self, point: Point, room: f64) -> Result<(), InputError> {
+        let wanted = self.about(point, room);
+        let widen = |wanted: std::ops::Range<i32>, size: i32| {
+            let low = if wanted.start < 0 { wanted.start.saturating_sub(GROWTH) } else { 0 };
+            let high = if wanted.end > size { wanted.end.saturating_add(GROWTH) } else { size };
+            (low, high.abs_diff(low) as usize)
+        };
+        let ((left, width), (bottom, height)) =
+            (widen(wanted.x, self.unseen.width()), widen(wanted.y, self.unseen.height()));
+        if self.given.is_none() && (width, height) != (self.lattice.width(), self.lattice.height()) {
+            let mut grown = Self::unknown_on(self.lattice.part(left, bottom, width, height)?);
+            grown.unseen.overlay(&self.unseen, (-left, -bottom), |_, old| old);
+            grown.marked.overlay(&self.marked, (-left, -bottom), |_, old| old);
+            grown.marks = self.marks.iter().map(|(&(x, y), &mark)| ((x - left, y - bottom), mark)).collect();
+            *self = grown;
+        }
+        Ok(())
+    }
+
+    /// The cells within `room` metres of a point of the map frame along each axis, whether on the map or not.
+    pub(super) fn about(&self, point: Point, room: f64) -> Area {
+        let (centre, room) = (self.lattice.to_cells(point), room / self.lattice.resolution());
+        Area {
+            x: floor(centre.x - room)..floor(centre.x + room + 1.0),
+            y: floor(centre.y - room)..floor(centre.y + room + 1.0),
+        }
+    }
+
+    pub(super) fn everywhere(&self) -> Area {
+        Area { x: 0..self.marked.width(), y: 0..self.marked.height() }
+    }
+
+    #[inline]
+    fn locate(&self, point: Point) -> Option<((i32, i32), Vector2<f32>)> {
+        let (x, y) = (point.x as i32, point.y as i32);
+        self.lattice.holds(point).then(|| ((x, y), (point - Point::new(x.into(), y.into())).cast()))
+    }
+
+    /// Adds a hit, unless an obstacle already on the map explains it. `noise` is the range's standard deviation along
+    /// the beam, in cells.
+    #[inline]
+    pub(super) fn add(&mut self, hit: &Hit, noise: Point, scan: u32) {
+        let Some((cell, spot)) = self.locate(hit.point) else { return };
+        if !self.marked.get(cell.0, cell.1) {
+            if self.is_explained(hit.point, noise) {
+                return;
+            }
+            self.marked.set(cell.0, cell.1, true);
+            self.changed = true;
+        }
+        self.marks.entry(cell).or_insert(Mark::NONE).add(hit, spot, scan);
+    }
+
+    /// Without this, the tail of the noise would in time mark the cells in front of every wall.
+    fn is_explained(&self, point: Point, noise: Point) -> bool {
+        let is_in =
+            |bits: &BitGrid, point: Point| self.lattice.holds(point) && bits.get(point.x as i32, point.y as i32);
+        let is_given = |given: &Given| {
+            // The error of localisation comes on top, in any direction.
+            let room = 4.0 * noise.norm();
+            let about = [(1.0, 0.0), (-1.0, 0.0), (0.0, 1.0), (0.0, -1.0)].map(|(x, y)| Point::new(x, y) * room);
+            is_in(&given.closed, point)
+                || about.into_iter().chain([noise * 4.0]).any(|offset| is_in(&given.walls, point + offset))
+        };
+        self.given.as_ref().is_some_and(is_given) || is_in(&self.marked, point + noise * 2.5)
+    }
+
+    /// Keeps the marks of an area for which `keep`, given each with its spot in cell coordinates, is true.
+    /// The other cells become unseen if `forget`, and else free.
+    pub(super) fn retain(&mut self, area: &Area, forget: bool, mut keep: impl FnMut(&mut Mark, Point) -> bool) {
+        let mut is_gone =
+            |cell: &(i32, i32)| self.marks.get_mut(cell).is_none_or(|mark| !keep(mark, spot_of(*cell, mark)));
+        let gone: Vec<_> = self.marked.set_in(area).filter(&mut is_gone).collect();
+        for (x, y) in gone {
+            let given =
+                self.given.as_ref().map(|given| given.grid.cells()[y as usize * self.lattice.width() + x as usize]);
+            self.marks.remove(&(x, y));
+            self.marked.set(x, y, false);
+            self.unseen.set(x, y, forget && given.is_none_or(|cell| cell == Grid::UNKNOWN));
+            self.changed = true;
+        }
+    }
+
+    /// The obstacles in a window that starts at cell (`left`, `bottom`), and for each cell whether it is seen free.
+    pub(super) fn window(&self, (left, bottom): (i32, i32), width: usize, height: usize) -> (BitGrid, Vec<bool>) {
+        let mut obstacles = BitGrid::full(width, height);
+        obstacles.overlay(&self.marked, (-left, -bottom), |_, marked| marked);
+        if let Some(given) = &self.given {
+            obstacles.overlay(&given.closed, (-left, -bottom), |marked, closed| marked | closed);
+        }
+        let mut not_free = obstacles.clone();
+        not_free.overlay(&self.unseen, (-left, -bottom), |obstacles, unseen| obstacles | unseen);
+        let mut seen = vec![false; width * height];
+        for (y, row) in (0..).zip(seen.chunks_exact_mut(width)) {
+            not_free.clear_runs(y).for_each(|run| row[run.start as usize..run.end as usize].fill(true));
+        }
+        (obstacles, seen)
+    }
+
+    pub(super) fn grid(&self) -> Grid {
+        let width = self.lattice.width();
+        let mut cells = match &self.given {
+            Some(given) => given.grid.cells().to_vec(),
+            None => vec![Grid::UNKNOWN; width * self.lattice.height()],
+        };
+        if self.given.as_ref().is_none_or(|given| given.unknown == Unknown::Open) {
+            for (y, row) in (0..).zip(cells.chunks_exact_mut(width)) {
+                for run in self.unseen.clear_runs(y) {
+                    row[run.start as usize..run.end as usize].iter_mut().for_each(|cell| *cell = Grid::FREE.max(*cell));
+                }
+            }
+        }
+        for (x, y) in self.marked.set_in(&self.everywhere()) {
+            cells[y as usize * width + x as usize] = Grid::OCCUPIED;
+        }
+        Grid::on(self.lattice, cells)
+    }
+}
+
+fn spot_of((x, y): (i32, i32), mark: &Mark) -> Point {
+    Point::new(x.into(), y.into()) + mark.spot.cast()
+}

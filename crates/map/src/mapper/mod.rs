@@ -1,0 +1,280 @@
+//! The mapper node.
+
+mod cells;
+mod fan;
+mod integrate;
+mod mark;
+mod track;
+
+use std::collections::VecDeque;
+
+use ddnav_core::limits::{MAX_BODY_REACH, MAX_CLOUD_POINTS};
+use ddnav_core::msg::{Odometry, Scan};
+use ddnav_core::{Config, Failure, InputError, Point, Status};
+
+use self::cells::Cells;
+use self::integrate::Integrator;
+use self::track::{Sweep, Track};
+use crate::{Esdf, Grid, Lattice, LocalMap, Unknown};
+
+/// Seconds between local maps: a little under a tenth, so that jitter does not skip a scan of a 10 Hz lidar.
+const LOCAL_PERIOD: f64 = 0.09;
+/// Seconds between whole maps.
+const MAP_PERIOD: f64 = 1.0;
+/// Seconds after which silence is an error, and after which a warning is over.
+const PATIENCE: f64 = 1.5;
+/// The window moves in steps of this many cells, so that its field can mostly be updated in place.
+const WINDOW_STEP: i32 = 16;
+/// The window's side is at most this many cells, however fine the map.
+const WIDEST_WINDOW: usize = 2048;
+/// Scans that may wait for their odometry.
+const MOST_WAITING: usize = 4;
+/// A change of pose beyond these metres or radians is no correction but a new start, which voids what was seen.
+const LEAP: (f64, f64) = (1.0, 0.35);
+/// A cell hit by fewer scans than this is doubtful.
+const CONVINCING_SCANS: u8 = 5;
+
+/// What the mapper has to publish.
+#[derive(Clone, Debug, Default)]
+pub struct MapperOutput {
+    /// The whole map: at most once a second, when it has changed.
+    pub map: Option<Grid>,
+    /// The window about the robot: about ten times a second, after a scan.
+    pub local: Option<LocalMap>,
+}
+
+/// Builds an occupancy map from lidar and odometry, alone or on top of a given map.
+pub struct Mapper {
+    config: Config,
+    integrator: Integrator,
+    track: Track,
+    waiting: VecDeque<Scan>,
+    /// `None` until there is a given map or a scan.
+    cells: Option<Cells>,
+    /// The last window's field.
+    field: Option<Esdf>,
+    scans: u32,
+    /// When the last scan that was mapped ended.
+    scan_time: Option<f64>,
+    has_new_scan: bool,
+    local_sent: Option<f64>,
+    map_sent: Option<f64>,
+    /// The last complaint, and when `step` first saw it.
+    warning: Option<(String, Option<f64>)>,
+}
+
+impl Mapper {
+    /// A mapper that knows nothing yet.
+    pub fn new(config: &Config) -> Self {
+        Self {
+            config: config.clone(),
+            integrator: Integrator::new(config),
+            track: Track::default(),
+            waiting: VecDeque::new(),
+            cells: None,
+            field: None,
+            scans: 0,
+            scan_time: None,
+            has_new_scan: false,
+            local_sent: None,
+            map_sent: None,
+            warning: None,
+        }
+    }
+
+    /// Takes new settings. The map is kept, unless it was explored at another resolution.
+    pub fn configure(&mut self, config: &Config) {
+        let old = std::mem::replace(&mut self.config, config.clone()).mapper;
+        self.integrator = Integrator::new(config);
+        match self.given() {
+            Some(given) if old.cross_unknown != config.mapper.cross_unknown => self.lay_under(given.clone()),
+            None if old.resolution != config.mapper.resolution => self.start_afresh(),
+            _ => {}
+        }
+    }
+
+    /// Takes a map to put the live obstacles on, in place of any earlier one. Scans never clear its cells.
+    pub fn on_given_map(&mut self, grid: Grid) {
+        if self.given() != Some(&grid) {
+            self.map_sent = self.map_sent.filter(|_| self.given().is_some());
+            self.lay_under(grid);
+        }
+    }
+
+    /// Takes the robot's pose, and maps the scans that waited for it.
+    pub fn on_odometry(&mut self, odometry: &Odometry) {
+        if !odometry.is_valid() {
+            return self.warn("dropped odometry that is not finite");
+        }
+        if let Some(last) = self.track.latest.filter(|last| last.map_from_odom != odometry.map_from_odom) {
+            let (before, after) = (last.map_from_odom * odometry.in_odom(), odometry.in_map());
+            if before.distance(&after) > LEAP.0 || before.turn_to(&after).abs() > LEAP.1 {
+                self.start_afresh();
+            }
+        }
+        self.track.push(odometry);
+        while let Some(index) = self.waiting.iter().position(|scan| self.track.has_reached(scan.end_time())) {
+            self.waiting.remove(index).into_iter().for_each(|scan| self.on_scan(&scan));
+        }
+    }
+
+    /// Maps a scan, as soon as odometry covers it.
+    pub fn on_scan(&mut self, scan: &Scan) {
+        let Some(span) = time_span(scan) else {
+            return self.warn("dropped a scan that is too large, or whose times or mounting are impossible");
+        };
+        if self.track.has_reached(scan.stamp + f64::from(span.1)) {
+            return self.map(scan, span).unwrap_or_else(|error| self.warn(error));
+        }
+        if self.waiting.len() >= MOST_WAITING {
+            self.waiting.pop_front();
+            self.warn("dropped a scan that is newer than the odometry: are both on one clock?");
+        }
+        self.waiting.push_back(scan.clone());
+    }
+
+    /// Forgets the live obstacles: all of them on a given map, and only those in the window while exploring, where
+    /// they are the map.
+    pub fn clear(&mut self) {
+        self.forget(|_| true);
+    }
+
+    /// As [`Self::clear`], but only what few scans have hit, so that walls and things now out of sight stay.
+    pub fn clear_doubtful(&mut self) {
+        self.forget(|scans| scans < CONVINCING_SCANS);
+    }
+
+    /// The whole map. Before there is any, one unknown cell.
+    pub fn grid(&self) -> Grid {
+        self.cells.as_ref().map_or_else(|| Grid::on(Lattice::SINGLE_CELL, vec![Grid::UNKNOWN]), Cells::grid)
+    }
+
+    /// What the unknown cells of [`Self::grid`] are to a planner.
+    pub fn unknown(&self) -> Unknown {
+        Unknown::for_mapper(&self.config, self.given().is_some())
+    }
+
+    /// Whatever is due at `now`.
+    pub fn step(&mut self, now: f64) -> MapperOutput {
+        // After the clock has jumped back, everything is due.
+        let is_due = |sent: Option<f64>, period: f64| sent.is_none_or(|sent| !(sent..sent + period).contains(&now));
+        self.warning.take_if(|(_, since)| is_due(Some(*since.get_or_insert(now)), PATIENCE));
+        let mut output = MapperOutput::default();
+        if self.has_new_scan && is_due(self.local_sent, LOCAL_PERIOD) {
+            (output.local, self.local_sent, self.has_new_scan) = (self.local_map(), Some(now), false);
+        }
+        if let Some(cells) = self.cells.as_mut().filter(|cells| cells.changed && is_due(self.map_sent, MAP_PERIOD)) {
+            (output.map, self.map_sent, cells.changed) = (Some(cells.grid()), Some(now), false);
+        }
+        output
+    }
+
+    /// How the mapper is doing.
+    pub fn status(&self, now: f64) -> Status {
+        let is_stale = |time: Option<f64>| time.is_none_or(|time| (now - time).abs() > PATIENCE);
+        match &self.warning {
+            _ if is_stale(self.track.latest.map(|latest| latest.stamp)) => {
+                Status::error(Failure::StaleInput, "no odometry")
+            }
+            Some((warning, _)) if is_stale(self.scan_time) => Status::error(Failure::StaleInput, warning.clone()),
+            None if is_stale(self.scan_time) => Status::error(Failure::StaleInput, "no lidar scans"),
+            Some((warning, _)) => Status::warn(warning.clone()),
+            None if self.given().is_some() => Status::ok("mapping on top of the given map"),
+            None => Status::ok("exploring"),
+        }
+    }
+
+    fn given(&self) -> Option<&Grid> {
+        Some(&self.cells.as_ref()?.given.as_ref()?.grid)
+    }
+
+    fn warn(&mut self, message: impl ToString) {
+        self.warning = Some((message.to_string(), None));
+    }
+
+    fn lay_under(&mut self, grid: Grid) {
+        let mut cells = Cells::given(grid, Unknown::for_mapper(&self.config, true));
+        self.cells.iter().for_each(|old| cells.inherit(old));
+        self.cells = Some(cells);
+    }
+
+    /// Forgets all but a given map.
+    fn start_afresh(&mut self) {
+        if let Some(given) = self.cells.take().and_then(|cells| cells.given) {
+            self.lay_under(given.grid);
+        }
+        (self.has_new_scan, self.map_sent) = (false, None);
+    }
+
+    fn forget(&mut self, is_forgotten: impl Fn(u8) -> bool) {
+        if let Some(cells) = &mut self.cells {
+            let robot = self.track.latest.filter(|_| cells.given.is_none()).map(|latest| latest.in_map().position());
+            let area = robot.map_or(cells.everywhere(), |robot| cells.about(robot, self.config.mapper.window));
+            cells.retain(&area, true, |mark, _| !is_forgotten(mark.scans));
+        }
+        // The next local map waits for a scan, which puts back whatever is in sight.
+        self.has_new_scan = false;
+    }
+
+    fn map(&mut self, scan: &Scan, span: (f32, f32)) -> Result<(), InputError> {
+        let poses = Sweep::poses(&self.track, scan.stamp, span);
+        let poses = poses.ok_or_else(|| InputError::new("dropped a scan for whose time there is no odometry"))?;
+        let pose = poses[poses.len() - 1];
+        self.make_room(pose.position())?;
+        if let Some(cells) = &mut self.cells {
+            let sweep = Sweep::new(&poses, span, scan.mount.translation.vector.xy(), &cells.lattice);
+            self.scans = self.scans.wrapping_add(1);
+            self.integrator.add(cells, scan, self.scans, &sweep, pose);
+            (self.scan_time, self.has_new_scan) = (Some(scan.stamp + f64::from(span.1)), true);
+        }
+        Ok(())
+    }
+
+    /// Grows the explored map about the robot, or starts a new one if the robot has left it or it is too large.
+    fn make_room(&mut self, robot: Point) -> Result<(), InputError> {
+        let settings = &self.config.mapper;
+        let (resolution, room) = (settings.resolution, settings.range.max(settings.window) + 0.5);
+        let room = room + f64::from(WINDOW_STEP) * resolution;
+        if let Some(cells) = &mut self.cells {
+            let is_near = cells.lattice.distance_outside(robot) < room;
+            if cells.given.is_some() || is_near && cells.grow_to(robot, room).is_ok() {
+                return Ok(());
+            }
+            self.warn("started a new map: the robot jumped far outside the old one, or it reached the size limit");
+        }
+        self.map_sent = None;
+        self.cells.insert(Cells::unknown_at(robot, resolution)?).grow_to(robot, room)
+    }
+
+    fn local_map(&mut self) -> Option<LocalMap> {
+        let (cells, robot) = (self.cells.as_ref()?, self.track.latest?.in_map().position());
+        let (centre, whole) = (cells.lattice.to_cells(robot), cells.lattice);
+        let side = ((2.0 * self.config.mapper.window / whole.resolution()) as usize).min(WIDEST_WINDOW)
+            + WINDOW_STEP as usize / 2;
+        let span = |centre: f64, size: usize| {
+            let steps = ((centre - side as f64 / 2.0) / f64::from(WINDOW_STEP)).round() as i32;
+            (steps.saturating_mul(WINDOW_STEP).clamp(0, size.saturating_sub(side) as i32), side.min(size))
+        };
+        let ((left, width), (bottom, height)) = (span(centre.x, whole.width()), span(centre.y, whole.height()));
+        let lattice = whole.part(left, bottom, width, height).ok()?;
+        let (obstacles, seen) = cells.window((left, bottom), width, height);
+        match &mut self.field {
+            Some(field) if *field.lattice() == lattice => drop(field.replace_obstacles(&obstacles, (0, 0))),
+            field => *field = Some(Esdf::of_obstacles(lattice, obstacles, f64::INFINITY)),
+        }
+        Some(LocalMap { stamp: self.scan_time?, esdf: self.field.as_ref()?.snapshot(), seen })
+    }
+}
+
+/// The times of a scan's first and last beam, if it is one that a real lidar could send.
+fn time_span(scan: &Scan) -> Option<(f32, f32)> {
+    let extend = |(first, last): (f32, f32), time: f32| {
+        (if time < first { time } else { first }, if time > last { time } else { last })
+    };
+    let span = scan.points.iter().chain(&scan.misses).map(|beam| beam.time).fold((f32::MAX, f32::MIN), extend);
+    let span = if span.0 <= span.1 { span } else { (0.0, 0.0) };
+    let is_mounted = scan.mount.translation.vector.norm() <= 2.0 * MAX_BODY_REACH
+        && (scan.mount.rotation.coords.norm() - 1.0).abs() < 1e-3;
+    let fits = scan.points.len() + scan.misses.len() <= MAX_CLOUD_POINTS;
+    (is_mounted && fits && scan.stamp.is_finite() && span.1 - span.0 <= 2.0).then_some(span)
+}
