@@ -12,7 +12,9 @@ use crate::drive::Drive;
 use crate::motion::{Speeds, blend};
 
 /// The rates at which errors of the pose and of the drift die away, in 1/s.
-const POLES: [f64; 2] = [14.0, 4.0];
+const POLES: [f64; 2] = [16.0, 4.5];
+/// The noise density, in m²·s, up to which they hold: 4 mm at 50 Hz.
+const QUIET: f64 = 3.2e-7;
 /// A pose this far from the expected one (m, rad) is a jump: it is believed at once, and teaches nothing.
 const JUMP: [f64; 2] = [0.12, 0.25];
 /// Seconds of poses and commands that are kept, for late messages.
@@ -52,8 +54,26 @@ impl Estimate {
     }
 }
 
+/// How noisy the poses are, judged by how their errors change from one to the next.
+#[derive(Debug, Default)]
+struct Noise {
+    last_error: Vector3<f64>,
+    /// Variance times the interval between poses, in m²·s.
+    density: f64,
+}
+
+impl Noise {
+    /// Takes the next error, and gives the factor by which to slow the observer so that noise does not reach the motors.
+    fn trust(&mut self, error: Vector3<f64>, interval: f64) -> f64 {
+        let change = error - std::mem::replace(&mut self.last_error, error);
+        self.density += (change.norm_squared() / 6.0 * interval - self.density) * (2.0 * interval).min(0.2);
+        (QUIET / self.density.max(QUIET)).powf(0.25).max(0.4)
+    }
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct Observer {
+    noise: Noise,
     /// At the stamp of the newest odometry.
     estimate: Option<Estimate>,
     /// When each command was sent, and the speeds that it asks for.
@@ -88,7 +108,8 @@ impl Observer {
             estimate.pose = measured;
         } else {
             let interval = time - last.time;
-            let [fast, slow] = POLES.map(|pole| (-pole * interval).exp());
+            let trust = self.noise.trust(Vector3::new(error.x, error.y, error.yaw), interval);
+            let [fast, slow] = POLES.map(|pole| (-pole * trust * interval).exp());
             estimate.pose = blend(&estimate.pose, &measured, 1.0 - fast * slow);
             let at_pivot = Vector3::new(error.x, error.y + error.yaw * drive.icr_x, error.yaw);
             estimate.drift += at_pivot * ((1.0 - fast) * (1.0 - slow) / interval);

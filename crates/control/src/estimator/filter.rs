@@ -16,13 +16,17 @@ const LATENCY: usize = 7;
 /// Standard deviation of a measured position (m) and heading (rad).
 const POSE_NOISE: [f64; 2] = [0.008, 0.008];
 /// How far the model strays, in m or rad, over the first metre or radian.
-const MODEL_NOISE: f64 = 0.012;
+const MODEL_NOISE: f64 = 0.004;
 /// How far a parameter wanders, as a share of its scale, over the first metre or radian that shows it.
-const WANDER: f64 = 0.008;
+const WANDER: f64 = 0.003;
 /// A squared Mahalanobis distance this many times the usual one is a jump of the pose.
 const GATE: f64 = 16.0;
+/// What is left of a correction's part in the trend after one more update.
+const FADING: f64 = 0.92;
+/// Corrections have a trend if their sum, squared, is this many times the sum of their squares. Noise gives about 1.
+const TREND: f64 = 6.0;
 /// Rim speeds, or differences between them, under this (m/s) are mostly noise, and teach nothing.
-const QUIET: f64 = 0.03;
+const QUIET: f64 = 0.015;
 /// Poses further apart than this, in seconds, are not compared.
 const LONGEST_GAP: f64 = 1.5;
 /// The range of the latency, in seconds.
@@ -51,6 +55,8 @@ pub(super) struct Filter {
     waiting: VecDeque<Fix>,
     /// The usual squared Mahalanobis distance, at least 1.
     surprise: f64,
+    /// Fading sums of the parameters' corrections, and of their squares.
+    trend: (Parameters, Parameters),
     /// The first guess of one over the effective track.
     nominal_turning: f64,
 }
@@ -67,6 +73,7 @@ impl Filter {
             time: None,
             waiting: VecDeque::new(),
             surprise: 1.0,
+            trend: Default::default(),
             nominal_turning: guess[0],
         }
     }
@@ -142,7 +149,7 @@ impl Filter {
         // Noise comes with motion, not with time: what is not exercised neither wanders nor grows uncertain.
         let (driven, turned) = (shown.x.abs(), (shown.y * parameters[0]).abs());
         let stray = MODEL_NOISE.powi(2) * (change.xy().norm() + change.z.abs() + 0.05 * duration);
-        let [turning, traction, offset] = [turned * parameters[0].powi(2), driven * 0.3, turned * 0.5];
+        let [turning, traction, offset] = [turned * parameters[0].powi(2), driven * 0.3, turned * 16.0];
         let wander =
             [turning, traction, offset, offset, 0.02 * turned].map(|share| share * (WANDER * self.agility).powi(2));
         let noise = State::from_iterator([stray; 3].into_iter().chain(wander));
@@ -167,14 +174,31 @@ impl Filter {
         // The gate widens while it is hit: one jump is rejected, a lasting change or a noisy source is let in.
         let (distance, gate) = (error.dot(&(information * error)), GATE * self.surprise);
         self.surprise = (0.9 * self.surprise + 0.1 * distance.min(gate) / 2.0).clamp(1.0, 100.0);
-        (distance < gate).then_some(())?;
 
         let gain = coupling * information;
-        self.state += gain * error;
-        self.covariance -= gain * coupling.transpose();
-        self.covariance = (self.covariance + self.covariance.transpose()) / 2.0;
-        self.keep_plausible();
-        Some(())
+        let correction = gain * error;
+        if distance < gate {
+            self.state += correction;
+            self.covariance -= gain * coupling.transpose();
+            self.covariance = (self.covariance + self.covariance.transpose()) / 2.0;
+            self.keep_plausible();
+        }
+        self.watch_trend(correction.fixed_rows::<4>(3) * (gate / distance).min(1.0).sqrt());
+        (distance < gate).then_some(())
+    }
+
+    /// Corrections that keep their sign mean that the ground or load has changed, so the parameter is in doubt again.
+    fn watch_trend(&mut self, correction: Parameters) {
+        let scales = [self.state[3], 1.0, 1.0, 1.0];
+        let (sums, squares) = &mut self.trend;
+        *sums = *sums * FADING + correction;
+        *squares = *squares * FADING.powi(2) + correction.component_mul(&correction);
+        for index in 0..4 {
+            if sums[index].powi(2) > TREND * squares[index] {
+                let variance = &mut self.covariance[(3 + index, 3 + index)];
+                *variance += 0.5 * self.agility * variance.min((0.05 * scales[index]).powi(2));
+            }
+        }
     }
 
     /// Takes the pose as measured, and leaves the parameters alone.

@@ -5,10 +5,12 @@ use nalgebra::{Matrix2, Matrix5, Matrix5x2, Vector5};
 use crate::motion::{Course, Speeds};
 
 /// Errors that count alike: of position (m) and of heading (rad).
-const POSE_SCALE: [f64; 2] = [0.02, 0.035];
-/// The accelerations (m/s², rad/s²) that such errors are worth. Delay rules out more, however strong the motors.
-const CORRECTION: [f64; 2] = [0.5, 1.0];
-/// The most that such errors are worth as a share of the robot's own limits.
+const POSE_SCALE: [f64; 2] = [0.012, 0.035];
+/// The position's scale grows by this for each m/s, in metres: parking is exact, and steering at speed is calm.
+const PER_SPEED: f64 = 0.008;
+/// The natural frequencies of the forward and yaw loops, in rad/s. Delay rules out more, however strong the motors.
+const BANDWIDTH: [f64; 2] = [5.0, 4.8];
+/// The most acceleration that such errors are worth, as a share of the robot's own limits.
 const CORRECTION_SHARE: f64 = 0.35;
 /// Steps of the Riccati recursion beyond the horizon.
 const TAIL_STEPS: usize = 8;
@@ -28,9 +30,10 @@ pub(super) struct Weights {
 
 impl Weights {
     /// Scaled to the robot's accelerations, so that a heavy robot corrects gently and needs no tuning.
-    pub(super) fn new(acceleration: Speeds, stiffness: f64) -> Self {
-        let scale = Speeds::from(POSE_SCALE);
-        let correction = (acceleration * CORRECTION_SHARE).inf(&CORRECTION.into()) * stiffness;
+    pub(super) fn new(acceleration: Speeds, stiffness: f64, speed: f64) -> Self {
+        let scale = Speeds::new(POSE_SCALE[0] + PER_SPEED * speed.abs(), POSE_SCALE[1]);
+        let calm = scale.component_mul(&Speeds::from(BANDWIDTH).map(|frequency| frequency * frequency));
+        let correction = (acceleration * CORRECTION_SHARE).inf(&calm) * stiffness;
         Self {
             position: scale.x.powi(-2),
             heading: scale.y.powi(-2),

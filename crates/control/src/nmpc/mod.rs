@@ -140,12 +140,12 @@ impl Tracking {
         let Problem { start: estimate, course, drive, .. } = *problem;
         let start = Sample { pose: estimate.pose, speeds: estimate.speeds(), demand: problem.demand + estimate.bias() };
         let (origin, mut yaw) = (start.pivot(drive.icr_x), start.pose.yaw);
-        let targets = std::array::from_fn(|stage| {
+        let targets: [Sample; STAGES + 1] = std::array::from_fn(|stage| {
             let target = course.sample(estimate.time + stage as f64 * STAGE);
             yaw += wrap_angle(target.pose.yaw - yaw);
             Sample { pose: Pose::at(target.pivot(drive.icr_x) - origin, yaw), ..target }
         });
-        let weights = Weights::new(drive.acceleration, problem.stiffness);
+        let weights = Weights::new(drive.acceleration, problem.stiffness, targets[STAGES / 2].speeds.x);
         let final_root = weights.beyond(course, estimate.time + STAGES as f64 * STAGE).cholesky()?.unpack();
         Some(Self { start, sideways: estimate.drift.y, lag: drive.lag, targets, weights, final_root })
     }

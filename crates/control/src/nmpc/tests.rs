@@ -38,7 +38,7 @@ impl CostFunction for Plain<'_> {
 
     fn cost(&self, variables: &Vec<f64>) -> Result<f64, Infallible> {
         let (Problem { start, drive, .. }, demands) = (self.problem, self.demands(variables));
-        let weights = Weights::new(drive.acceleration, 1.0);
+        let weights = Weights::new(drive.acceleration, 1.0, self.targets[STAGES / 2].speeds.x);
         let (mut pose, mut motors, mut cost) = (start.pose, start.motors, 0.0);
         let pivot = |pose: &Pose| pose.transform(Point::new(drive.icr_x, 0.0));
         let surplus = |stage: usize| demands[stage] + start.bias() - self.targets[stage].demand;
@@ -130,7 +130,7 @@ fn matches_sequential_quadratic_programming() {
         let ours: Vec<f64> = demands.flat_map(|demand| [demand.x, demand.y]).collect();
 
         let targets = (0..=STAGES).map(|stage| course.sample(stage as f64 * STAGE)).collect();
-        let beyond = Weights::new(drive.acceleration, 1.0).beyond(&course, 0.5);
+        let beyond = Weights::new(drive.acceleration, 1.0, course.speeds(0.25).x).beyond(&course, 0.5);
         let plain = Plain { problem: &problem, config: &config, targets, beyond };
         let excesses = plain.nonlinear_inequalities(&ours).unwrap();
         assert!(excesses.iter().all(|&excess| excess < 1e-8));

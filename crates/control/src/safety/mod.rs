@@ -158,13 +158,16 @@ fn must_yield(
     let times = (0..steps).map(|step| stop.start + 0.05 * step as f64);
     let seen_from = |sample: &Sample, time| Frame::new(&sample.pose).inward(mover.position(time));
     let gap = |sample: &Sample, time| shape.distance(seen_from(sample, time), 2.0) - mover.radius;
-    let Some(meeting) = times.clone().find(|&time| gap(&intent.at(time), time) < COURTESY) else { return false };
+    // More is asked before setting off, so that a close call does not make the robot stop and go.
+    let wanted = if under_way { COURTESY } else { 2.0 * COURTESY };
+    let Some(meeting) = times.clone().find(|&time| gap(&intent.at(time), time) < wanted) else { return false };
 
-    let gap_if_stopping = times.map(|time| gap(&stop.at(time), time)).fold(f64::INFINITY, f64::min);
-    if gap_if_stopping > 0.0 {
-        return !under_way || gap_if_stopping < 2.0 * COURTESY + SLACK * stop.samples[0].speeds.x.abs();
+    let gap_if_stopping = times.clone().map(|time| gap(&stop.at(time), time)).fold(f64::INFINITY, f64::min);
+    let gap_if_driving = times.map(|time| gap(&intent.at(time), time)).fold(f64::INFINITY, f64::min);
+    if gap_if_stopping > gap_if_driving.max(0.0) {
+        return !under_way || gap_if_stopping < 3.0 * COURTESY + SLACK * stop.samples[0].speeds.x.abs();
     }
-    // Standing would not avoid it either, so the robot may get away, but not drive at it.
+    // It is too late for a stop to help. The robot may slip past or get away, but not drive into it.
     let then = intent.at(meeting);
-    seen_from(&then, meeting).x * then.speeds.x > 0.0
+    gap_if_driving <= 0.0 && seen_from(&then, meeting).x * then.speeds.x > 0.0
 }
