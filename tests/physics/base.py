@@ -35,4 +35,4 @@ class Base:
         self.queue.append(self.commanded * (self.age < TIMEOUT))
         self.age += TICK
         self.speeds += self.response * (self.queue.popleft() - self.speeds)
-        return np.where(self.robot.on_left, *self.speeds)
+        return np.where(self.robot.on_left, self.speeds[0], self.speeds[1])

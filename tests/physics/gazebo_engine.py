@@ -42,7 +42,7 @@ class GazeboEngine:
         self.socket, theirs = socket.socketpair()
         with theirs:
             server = confined(inside, "gzserver", "--seed", str(seed + 1), f"{inside}/world.sdf")
-            self.server = subprocess.Popen(server, stdin=theirs)
+            self.server = subprocess.Popen(server, stdin=theirs.fileno())
         self.socket.settimeout(300)
         self.replies = self.socket.makefile("rb")
 

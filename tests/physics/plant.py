@@ -1,6 +1,7 @@
 """Stands in for `simulator`: the same topics, and the same lockstep."""
 
 import time
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Twist
@@ -41,13 +42,19 @@ class Plant:
 
     def connect(self) -> None:
         listen, speak = self.client.node.create_subscription, self.client.node.create_publisher
-        listen(Twist, "cmd_vel", lambda twist: self.base.on_twist(twist.linear.x, twist.angular.z), 1)
-        listen(Float64MultiArray, "wheel_commands", lambda wheels: self.base.on_wheels(*wheels.data), 1)
+        listen(Twist, "cmd_vel", self.on_twist, 1)
+        listen(Float64MultiArray, "wheel_commands", self.on_wheels, 1)
         listen(Header, "clock_ack", self.on_ack, 50)
         self.imu, self.joints = speak(Imu, "imu", 50), speak(JointState, "joint_states", 50)
         self.lidar = speak(LaserScan, "scan", 1) if self.scanner.is_flat else speak(PointCloud2, "points", 1)
         self.truth, self.clocks = speak(Odometry, "ground_truth", 10), speak(Clock, "/clock", 1)
         speak(TFMessage, "/tf_static", LATCHED).publish(mountings(self.robot))
+
+    def on_twist(self, twist: Any) -> None:
+        self.base.on_twist(twist.linear.x, twist.angular.z)
+
+    def on_wheels(self, wheels: Any) -> None:
+        self.base.on_wheels(*wheels.data)
 
     def on_ack(self, ack: Header) -> None:
         if ack.stamp == self.clock.clock:

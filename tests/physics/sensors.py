@@ -100,7 +100,7 @@ class Scanner:
 
     def cloud(self, header: Header) -> PointCloud2:
         hit = np.isfinite(self.ranges)
-        columns = [self.directions[hit] * self.ranges[hit, None]]
+        columns: list[np.ndarray] = [self.directions[hit] * self.ranges[hit, None]]
         if self.engine.sweeps:
             columns.append(np.nonzero(hit)[0] * self.beam_time)
         points = np.column_stack(columns).astype(np.float32)

@@ -3,8 +3,10 @@
 mod bench_plan;
 mod calibrate;
 mod common;
+mod draw;
 mod log;
 mod params;
+mod picture;
 mod plan;
 mod replay;
 mod table;
@@ -30,6 +32,8 @@ struct Arguments {
 enum Command {
     /// Plan one trajectory on a map
     Plan(plan::Arguments),
+    /// Draw a trace in its world
+    Draw(draw::Arguments),
     /// List every parameter of a robot, with its value and meaning
     Params(params::Arguments),
     /// Run odometry and mapping on a recording
@@ -51,6 +55,7 @@ fn run(command: Command, output: Output) -> Result<(), Error> {
     match command {
         Command::Plan(arguments) => plan::run(&arguments, output),
         Command::Bench(Bench::Plan(arguments)) => bench_plan::run(&arguments, output),
+        Command::Draw(arguments) => draw::run(&arguments, output),
         Command::Params(arguments) => params::run(&arguments, output),
         Command::Replay(arguments) => replay::run(&arguments, output),
         Command::Calibrate(arguments) => calibrate::run(&arguments, output),

@@ -9,6 +9,7 @@ use ddnav_planner::Planner;
 use serde_json::json;
 
 use crate::common::{Error, Output, Robot, write_file};
+use crate::picture;
 
 /// Seconds between the samples that measure the length and the clearance.
 const STEP: f64 = 0.01;
@@ -31,7 +32,7 @@ pub(crate) struct Arguments {
     out: Option<PathBuf>,
     /// Draw the map, the path and the trajectory with its speeds, as .svg or .png
     #[arg(long, value_name = "F")]
-    plot: Option<PathBuf>,
+    plot: Option<picture::File>,
 }
 
 pub(crate) fn run(arguments: &Arguments, output: Output) -> Result<(), Error> {
@@ -42,6 +43,9 @@ pub(crate) fn run(arguments: &Arguments, output: Output) -> Result<(), Error> {
     let (ms, trajectory) = (started.elapsed().as_secs_f64() * 1e3, &plan.trajectory);
     if let Some(path) = &arguments.out {
         write_file(path, format!("{}\n", json!(trajectory)))?;
+    }
+    if let Some(file) = &arguments.plot {
+        picture::plan(file, &config, &grid, &plan.path, trajectory)?;
     }
 
     let (body, poses) = (config.robot.body(), trajectory.sample(STEP).map(|(_, state)| state.pose).collect::<Vec<_>>());
