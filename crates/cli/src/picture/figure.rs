@@ -56,7 +56,7 @@ impl Figure {
     pub(super) fn motion(&mut self, name: &str, poses: &[Pose]) {
         let Some(&start) = poses.first() else { return };
         let reach = self.body.outer_radius();
-        let (spacing, mut last) = ((1.5 * reach).max(10.0 / self.map.scale()), start);
+        let (spacing, mut last) = ((2.5 * reach).max(14.0 / self.map.scale()), start);
         for &pose in poses {
             if last.distance(&pose) + reach * last.turn_to(&pose).abs() >= spacing {
                 self.footprint(pose, Colour::BLUE.faded(0.06), Pen::solid(Colour::BLUE.faded(0.45), 0.7));
