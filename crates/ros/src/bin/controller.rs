@@ -1,0 +1,5 @@
+//! The `controller` node.
+
+fn main() -> std::process::ExitCode {
+    ddnav_ros::controller()
+}

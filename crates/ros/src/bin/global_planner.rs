@@ -1,0 +1,5 @@
+//! The `global_planner` node.
+
+fn main() -> std::process::ExitCode {
+    ddnav_ros::global_planner()
+}

@@ -1,0 +1,5 @@
+//! The `mapper` node.
+
+fn main() -> std::process::ExitCode {
+    ddnav_ros::mapper()
+}

@@ -1,0 +1,5 @@
+//! The `navigator` node.
+
+fn main() -> std::process::ExitCode {
+    ddnav_ros::navigator()
+}

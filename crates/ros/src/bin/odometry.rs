@@ -1,0 +1,5 @@
+//! The `odometry` node.
+
+fn main() -> std::process::ExitCode {
+    ddnav_ros::odometry()
+}

@@ -1,0 +1,5 @@
+//! The `optimizer` node.
+
+fn main() -> std::process::ExitCode {
+    ddnav_ros::optimizer()
+}

@@ -1,0 +1,177 @@
+//! Subscriptions, publishers and services, as queues that a step empties.
+
+use std::cell::{Cell, RefCell};
+use std::collections::VecDeque;
+use std::rc::Rc;
+use std::time::Duration;
+
+use futures::{FutureExt, Stream, StreamExt};
+use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupport};
+
+use super::watch::{Need, Watch};
+use super::{Complaints, Every, StartError};
+use crate::topics::Topic;
+
+/// The most messages taken from one subscription between two steps, so that a flood cannot starve the node.
+const MOST_ROUNDS: usize = 100;
+
+/// The node's connection to ROS.
+pub(crate) struct Ports {
+    pub(super) node: r2r::Node,
+    /// Each moves what r2r has received into a queue, and says whether more may be waiting.
+    pumps: Vec<Box<dyn FnMut() -> bool>>,
+    watches: Vec<Watch>,
+    watch_timer: Every,
+}
+
+impl Ports {
+    pub(crate) fn new(name: &str) -> Result<Self, StartError> {
+        let node = r2r::Node::create(r2r::Context::create()?, name, "")?;
+        Ok(Self { node, pumps: Vec::new(), watches: Vec::new(), watch_timer: Every::new(0.25) })
+    }
+
+    pub(crate) fn logger(&self) -> &str {
+        self.node.logger()
+    }
+
+    pub(crate) fn input<T: WrappedTypesupport + 'static>(&mut self, topic: Topic<T>) -> r2r::Result<Input<T>> {
+        let stream = self.node.subscribe(&topic.name, topic.subscriber_qos())?;
+        Ok(self.queue(&topic.name, stream, topic.depth))
+    }
+
+    /// An input whose silence is explained in the log and the diagnostics.
+    pub(crate) fn watched<T>(&mut self, topic: Topic<T>, need: Need) -> r2r::Result<Input<T>>
+    where
+        T: WrappedTypesupport + 'static,
+    {
+        let (name, qos) = (self.full_name(&topic.name)?, topic.subscriber_qos());
+        let input = self.input(topic)?;
+        self.watches.push(Watch::new(name, type_name::<T>(), qos, need, input.received.clone()));
+        Ok(input)
+    }
+
+    pub(crate) fn output<T: WrappedTypesupport + 'static>(&mut self, topic: Topic<T>) -> r2r::Result<Output<T>> {
+        self.publisher(&topic.name, topic.publisher_qos())
+    }
+
+    pub(super) fn publisher<T>(&mut self, name: &str, qos: QosProfile) -> r2r::Result<Output<T>>
+    where
+        T: WrappedTypesupport + 'static,
+    {
+        self.node.create_publisher(name, qos).map(Output)
+    }
+
+    pub(crate) fn service<S: WrappedServiceTypeSupport + 'static>(&mut self, name: &str) -> r2r::Result<Service<S>> {
+        let stream = self.node.create_service(name, QosProfile::services_default().keep_last(MOST_ROUNDS))?;
+        Ok(self.queue(name, stream, MOST_ROUNDS))
+    }
+
+    fn queue<T: 'static>(
+        &mut self,
+        name: &str,
+        mut stream: impl Stream<Item = T> + Unpin + 'static,
+        depth: usize,
+    ) -> Input<T> {
+        let input = Input { name: name.into(), queue: Rc::default(), received: Rc::default() };
+        let (queue, received) = (input.queue.clone(), input.received.clone());
+        self.pumps.push(Box::new(move || {
+            let Some(Some(message)) = stream.next().now_or_never() else { return false };
+            let mut queue = queue.borrow_mut();
+            if queue.len() == depth {
+                queue.pop_front();
+            }
+            queue.push_back(message);
+            received.set(received.get() + 1);
+            depth > 1
+        }));
+        input
+    }
+
+    /// Waits for a message, at most for `timeout`, then takes all that have arrived. A spin takes one of each topic.
+    pub(crate) fn wait(&mut self, mut timeout: Duration) {
+        for _ in 0..MOST_ROUNDS {
+            self.node.spin_once(std::mem::take(&mut timeout));
+            if self.pumps.iter_mut().map(|pump| usize::from(pump())).sum::<usize>() == 0 {
+                break;
+            }
+        }
+    }
+
+    pub(super) fn watch(&mut self, now: f64, complaints: &mut Complaints) {
+        if self.watch_timer.due(now) {
+            self.watches.iter_mut().for_each(|watch| watch.check(&self.node, now, complaints));
+        }
+    }
+
+    /// A topic's name in the graph, which r2r does not tell: after the namespace and the remappings.
+    pub(crate) fn full_name(&self, topic: &str) -> r2r::Result<String> {
+        let namespace = self.node.namespace()?;
+        let absolute = |name: &str| match name.starts_with('/') {
+            true => name.to_owned(),
+            false => format!("{}/{name}", namespace.trim_end_matches('/')),
+        };
+        let arguments: Vec<String> = std::env::args().collect();
+        let rules = arguments.windows(2).filter(|pair| pair[0] == "-r" || pair[0] == "--remap");
+        let rule = rules.filter_map(|pair| pair[1].split_once(":=")).find(|rule| absolute(rule.0) == absolute(topic));
+        Ok(absolute(rule.map_or(topic, |rule| rule.1)))
+    }
+}
+
+/// A message type as ROS names it, such as `sensor_msgs/msg/Imu`.
+pub(super) fn type_name<T>() -> String {
+    let path: Vec<&str> = std::any::type_name::<T>().split("::").collect();
+    path[path.len().saturating_sub(3)..].join("/")
+}
+
+/// The messages that have arrived on a topic and are not taken yet.
+pub(crate) struct Input<T> {
+    name: String,
+    queue: Rc<RefCell<VecDeque<T>>>,
+    received: Rc<Cell<u64>>,
+}
+
+impl<T> Input<T> {
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The oldest.
+    pub(crate) fn take(&self) -> Option<T> {
+        self.queue.borrow_mut().pop_front()
+    }
+
+    /// All, oldest first.
+    pub(crate) fn drain(&self) -> impl Iterator<Item = T> + use<T> {
+        let queue = self.queue.clone();
+        std::iter::from_fn(move || queue.borrow_mut().pop_front())
+    }
+}
+
+/// The requests that have come for a service.
+pub(crate) type Service<S> = Input<ServiceRequest<S>>;
+
+impl<S: WrappedServiceTypeSupport + 'static> Service<S> {
+    /// Answers every request.
+    pub(crate) fn answer(&self, mut reply: impl FnMut(&S::Request) -> S::Response) {
+        for request in self.drain() {
+            let response = reply(&request.message);
+            // This fails only when the client has gone.
+            let _ = request.respond(response);
+        }
+    }
+}
+
+/// A publisher.
+pub(crate) struct Output<T: WrappedTypesupport>(r2r::Publisher<T>);
+
+impl<T: WrappedTypesupport + 'static> Output<T> {
+    pub(crate) fn send(&self, message: &T) {
+        if let Err(error) = self.0.publish(message) {
+            r2r::log_error!("ddnav", "cannot publish {}: {error}", type_name::<T>());
+        }
+    }
+
+    pub(crate) fn has_subscribers(&self) -> bool {
+        self.0.get_inter_process_subscription_count().is_ok_and(|count| count > 0)
+    }
+}

@@ -1,0 +1,89 @@
+//! Decides when simulated time may go on.
+//!
+//! Every node answers each tick on `clock_ack`. The next tick waits for all of them, so a busy computer slows the
+//! run down rather than starving the robot. A node that stays silent is left behind, as real time would leave it.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use r2r::builtin_interfaces::msg::Time;
+use r2r::rosgraph_msgs::msg::Clock;
+use r2r::std_msgs::msg::Header;
+
+use crate::convert::geometry::time;
+use crate::host::{Input, Output, Ports};
+use crate::topics;
+
+/// A node that has not answered for this long is dead or frozen.
+const PATIENCE: Duration = Duration::from_millis(1500);
+/// A tick is sent again this often while an answer is missing, in case it was lost.
+const REPEAT: Duration = Duration::from_millis(50);
+/// Time runs no faster than real time while the nodes are starting.
+const WARM_UP: Duration = Duration::from_millis(2500);
+/// How much lost time is made up for.
+const CATCH_UP: Duration = Duration::from_millis(100);
+
+pub(super) struct Pace {
+    clock: Output<Clock>,
+    acks: Input<Header>,
+    speed: f64,
+    started: Instant,
+    tick: Time,
+    /// Whether each node has answered this tick.
+    answered: BTreeMap<String, bool>,
+    ticked: Instant,
+    sent: Instant,
+    due: Instant,
+}
+
+impl Pace {
+    pub(super) fn new(ports: &mut Ports, speed: f64) -> r2r::Result<Self> {
+        let now = Instant::now();
+        Ok(Self {
+            clock: ports.output(topics::CLOCK)?,
+            acks: ports.input(topics::CLOCK_ACK)?,
+            speed,
+            started: now,
+            tick: Time::default(),
+            answered: BTreeMap::new(),
+            ticked: now,
+            sent: now,
+            due: now,
+        })
+    }
+
+    pub(super) fn may_advance(&mut self) -> bool {
+        for ack in self.acks.drain() {
+            *self.answered.entry(ack.frame_id).or_default() |= ack.stamp == self.tick;
+        }
+        if self.ticked.elapsed() > PATIENCE {
+            self.answered.retain(|_, answered| *answered);
+        }
+        if !self.all_answered() && self.sent.elapsed() >= REPEAT {
+            self.send();
+        }
+        self.all_answered() && Instant::now() >= self.due
+    }
+
+    /// Announces that time has gone on by `step` seconds to `now`.
+    pub(super) fn advance(&mut self, now: f64, step: f64) {
+        let speed = if self.started.elapsed() < WARM_UP { self.speed.min(1.0) } else { self.speed };
+        (self.tick, self.ticked) = (time(now), Instant::now());
+        self.due = self.due.max(self.ticked - CATCH_UP) + Duration::from_secs_f64(step / speed);
+        self.answered.values_mut().for_each(|answered| *answered = false);
+        self.send();
+    }
+
+    pub(super) fn idle_time(&self) -> Duration {
+        if self.all_answered() { self.due.saturating_duration_since(Instant::now()) } else { REPEAT }
+    }
+
+    fn all_answered(&self) -> bool {
+        self.answered.values().all(|&answered| answered)
+    }
+
+    fn send(&mut self) {
+        self.clock.send(&Clock { clock: self.tick.clone() });
+        self.sent = Instant::now();
+    }
+}
