@@ -57,9 +57,10 @@ class Client:
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 200)
 
     def close(self) -> None:
-        self.executor.shutdown()
-        self.node.destroy_node()
-        self.context.try_shutdown()
+        if self.context.ok():
+            self.executor.shutdown()
+            self.node.destroy_node()
+            self.context.shutdown()
 
     @property
     def truth(self) -> Truth:
@@ -71,7 +72,7 @@ class Client:
 
     @property
     def touched(self) -> bool:
-        return any("contact" in message for message in self.said["simulator"])
+        return any("touched" in message for message in self.said["simulator"])
 
     def _on_truth(self, message: Odometry) -> None:
         twist = message.twist.twist

@@ -60,7 +60,9 @@ class Clicks:
 
         def ended() -> GoalStatus | None:
             status = self.newest()
-            is_new = status and (not before or bytes(status.goal_info.goal_id.uuid) != bytes(before.goal_info.goal_id.uuid))
+            is_new = status and (
+                not before or bytes(status.goal_info.goal_id.uuid) != bytes(before.goal_info.goal_id.uuid)
+            )
             return status if status and is_new and status.status >= GoalStatus.STATUS_SUCCEEDED else None
 
         goal_id = self.client.wait("the goal to end", ended, within).goal_info.goal_id

@@ -1,0 +1,176 @@
+"""The package as colcon installs it, and its launch files as play_launch runs them."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import psutil
+import pytest
+import yaml
+from checks import BESIDE, NEAR, assert_arrived
+from conftest import Rig
+from rcl_interfaces.srv import GetParameters
+from rig.geometry import Pose
+from rig.stack import EVERYTHING, NAVIGATION, PREFIX, ROOT, Processes
+from rig.trips import Action, Clicks
+
+# One worker builds the workspace, once.
+pytestmark = pytest.mark.xdist_group("colcon")
+
+
+def run(*command: object, **options: Any) -> str:
+    ran = subprocess.run([str(word) for word in command], text=True, capture_output=True, check=False, **options)
+    assert ran.returncode == 0, ran.stdout + ran.stderr
+    return str(ran.stdout)
+
+
+@pytest.fixture(scope="module")
+def workspace(tmp_path_factory: pytest.TempPathFactory) -> Path:
+    """A colcon workspace with a copy of the checkout, built. It borrows the dependencies that cargo has compiled."""
+    workspace = tmp_path_factory.mktemp("workspace")
+    (workspace / "src/ddnav").mkdir(parents=True)
+    files = run("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).splitlines()
+    run(
+        "cp",
+        "--archive",
+        "--parents",
+        *(file for file in files if (ROOT / file).exists()),
+        workspace / "src/ddnav",
+        cwd=ROOT,
+    )
+    compiled = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release"
+    (workspace / "target").mkdir()
+    run("rsync", "--archive", "--exclude=incremental", compiled, workspace / "target")
+    run("colcon", "build", cwd=workspace, env={**os.environ, "CARGO_TARGET_DIR": str(workspace / "target")})
+    shutil.rmtree(workspace / "target")
+    return workspace
+
+
+def installed(workspace: Path, *command: object) -> list[str]:
+    """The command, in a shell that has the installed package in place of the checkout's."""
+    prefixes = ":".join(path for path in os.environ["AMENT_PREFIX_PATH"].split(":") if path != str(PREFIX))
+    shell = ["bash", "-c", 'source "$0/install/local_setup.bash" && exec "$@"', workspace]
+    return [str(word) for word in ("env", f"AMENT_PREFIX_PATH={prefixes}", *shell, *command)]
+
+
+def launch(group: Processes, workspace: Path, *arguments: str) -> None:
+    command = installed(workspace, "play_launch", "launch", "--disable-all", "ddnav", "sim.launch.xml", *arguments)
+    group.spawn("play_launch", command)
+
+
+def resolve(workspace: Path, file: str, *arguments: str) -> dict[str, Any]:
+    """The nodes that a launch file would start."""
+    run(
+        *installed(workspace, "play_launch", "dump", "-o", "model.yaml", "launch", "ddnav", file, *arguments),
+        cwd=workspace,
+    )
+    return dict(yaml.safe_load((workspace / "model.yaml").read_text())["structure"]["nodes"])
+
+
+def robot_files(node: dict[str, Any]) -> list[str]:
+    return list(dict.fromkeys(node["params_files"]))
+
+
+@pytest.mark.parametrize("with_plugin", [True, False])
+def test_colcon_sees_one_package_with_or_without_colcon_cargo(workspace: Path, with_plugin: bool) -> None:
+    run(sys.executable, "-c", "import colcon_cargo")
+    plugin = (
+        "package_identification.cargo",
+        "package_identification.cargo_workspace",
+        "package_discovery.cargo_workspace",
+    )
+    blocked = "" if with_plugin else ":".join(f"colcon_core.{extension}" for extension in plugin)
+    found = run("colcon", "list", cwd=workspace, env={**os.environ, "COLCON_EXTENSION_BLOCKLIST": blocked})
+    assert found.split() == ["ddnav", "src/ddnav/.colcon" if with_plugin else "src/ddnav", "(ros.ament_cmake)"]
+
+
+@pytest.mark.parametrize("robot", ["sdd", "skdd", "tdd"])
+def test_the_installed_simulation_drives_to_a_goal(rig: Rig, workspace: Path, robot: str) -> None:
+    group, client = rig.processes(), rig.client()
+    (group.folder / "fast.yaml").write_text("/**: {ros__parameters: {ros.simulation.speed: 10.0}}")
+    launch(group, workspace, f"robot:={robot}", f"params_file:={group.folder}/fast.yaml")
+    client.wait_ready()
+    radius = client.call(GetParameters, "controller/get_parameters", names=["robot.wheel_radius"]).values[0]
+    built_in = yaml.safe_load((ROOT / f"config/robots/{robot}.yaml").read_text())["/**"]["ros__parameters"]
+    assert radius.double_value == built_in["robot"]["wheel_radius"]
+    assert_arrived(client, Clicks(client).drive(NEAR), NEAR)
+
+    folder = workspace / "install/ddnav/lib/ddnav"
+    children = psutil.Process(group.running["play_launch"].pid).children(recursive=True)
+    nodes = {Path(child.exe()).name: child for child in children if Path(child.exe()).parent == folder}
+    assert sorted(nodes) == sorted(EVERYTHING), "the demo starts the same"
+    nodes["optimizer"].send_signal(signal.SIGKILL)
+    client.wait_said("navigator", "optimizer")
+    client.wait_ready()
+    assert_arrived(client, Action(client).go(BESIDE).end(), BESIDE)
+
+
+def test_two_robots_run_in_two_namespaces_from_one_file(rig: Rig, workspace: Path) -> None:
+    (rig.folder / "robot.yaml").write_text("/**: {ros__parameters: {robot.max_speed: 0.8, ros.simulation.speed: 4.0}}")
+    goals = {"one": NEAR, "two": Pose(3.2, -1.0, 1.0)}
+    clients = {name: rig.client(name, lockstep=False) for name in goals}
+    for name in goals:
+        launch(rig.processes(), workspace, f"namespace:={name}", f"params_file:={rig.folder}/robot.yaml")
+    clients["one"].guards.append(lambda: clients["two"].executor.spin_once(timeout_sec=0))
+    clients["two"].guards.append(lambda: clients["one"].executor.spin_once(timeout_sec=0))
+    for client in clients.values():
+        client.wait_ready()
+    actions = {name: Action(client) for name, client in clients.items()}
+    trips = {name: action.go(goals[name]) for name, action in actions.items()}
+    clients["one"].wait("both to move", lambda: all(client.truth.speed > 0.3 for client in clients.values()))
+    for name, trip in trips.items():
+        assert_arrived(clients[name], trip.end(), goals[name])
+    topics = {name for name, _ in clients["one"].node.get_topic_names_and_types()}
+    assert {topic for topic in topics if not topic.startswith(("/one/", "/two/"))} <= {
+        "/diagnostics",
+        "/rosout",
+        "/parameter_events",
+    }
+
+
+def test_navigation_launch_starts_the_seven_nodes(workspace: Path) -> None:
+    mine = workspace / "mine.yaml"
+    mine.write_text("/**: {ros__parameters: {robot.radius: 0.3}}")
+    arguments = [
+        f"params_file:={mine}",
+        "map:=/floor.yaml",
+        "namespace:=r1",
+        "odometry:=external",
+        "use_sim_time:=true",
+    ]
+    nodes = resolve(workspace, "navigation.launch.xml", *arguments)
+    assert sorted(nodes) == sorted(f"/r1/{node}" for node in NAVIGATION)
+    expected = {"ros.map": "/floor.yaml", "ros.odometry": "external", "ros.localization": "own", "use_sim_time": True}
+    for name, node in nodes.items():
+        assert (node["pkg"], f"/r1/{node['exec']}", node["respawn"]) == ("ddnav", name, True)
+        assert expected.items() <= node["params"].items()
+        assert robot_files(node) == [mine.read_text()]
+
+    planners = resolve(workspace, "navigation.launch.xml", "onboard:=false")
+    assert sorted(planners) == ["/global_planner", "/navigator", "/optimizer"]
+    assert planners["/navigator"]["params"]["use_sim_time"] is False
+    assert robot_files(planners["/navigator"]) == [(ROOT / "config/robots/sdd.yaml").read_text()]
+
+
+def test_sim_launch_starts_what_the_demo_does(rig: Rig, workspace: Path) -> None:
+    nodes = resolve(workspace, "sim.launch.xml", "robot:=tdd", "map:=/floor.yaml", "start:=-1,2,0")
+    assert sorted(nodes) == sorted(f"/{node}" for node in EVERYTHING)
+    robot, overrides = (file.read_text() for file in rig.stack("tdd", {"ros.simulation.speed": 1.0}).files)
+    demo = yaml.safe_load(overrides)["/**"]["ros__parameters"]
+    del demo["ros.simulation.speed"]
+    places = {"ros.map": "/floor.yaml", "ros.simulation.world": "/floor.yaml", "ros.simulation.start": "-1,2,0"}
+    for node in nodes.values():
+        assert {**demo, **places}.items() <= node["params"].items()
+        assert robot_files(node) == [robot]
+
+
+def test_every_launch_argument_is_described() -> None:
+    for file in (ROOT / "launch").glob("*.launch.xml"):
+        arguments = {arg.get("name"): arg.get("description") for arg in ElementTree.parse(file).findall("arg")}
+        assert {"robot", "params_file", "map", "namespace", "use_sim_time", "rviz"} <= arguments.keys(), file
+        assert all(arguments.values()), file
