@@ -120,7 +120,7 @@ impl Controller {
         let Some(newest) = self.observer.estimate().filter(|newest| (time - newest.time).abs() < 1.0) else { return };
         if self.config.controller.safety_stop {
             let pose_at = |time| self.observer.pose_at(time, &self.drive).unwrap_or(newest.pose);
-            self.guard.on_scan(scan, self.clock.offset, newest.speeds().x, &self.drive, pose_at);
+            self.guard.on_scan(scan, time, &self.drive, pose_at);
         }
     }
 

@@ -48,6 +48,22 @@ impl Beam {
     }
 }
 
+/// One beam of a scan, along the body's axes at the moment when it was measured.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Ray {
+    /// From the sensor to its end, seen from above, in metres.
+    pub offset: Vector2<f32>,
+    /// The offset's length.
+    pub range: f32,
+    /// Rise over run.
+    pub slope: f32,
+    /// Seconds after the scan's stamp.
+    pub time: f32,
+    /// Whether it ends on an obstacle, rather than on the ground, overhead or nowhere.
+    pub is_obstacle: bool,
+}
+
 /// Tells a scan's obstacles from the floor, gentle ramps, whatever is overhead, and the robot's own body.
 ///
 /// It keeps its buffers, so reading a scan allocates nothing after the first.
@@ -110,6 +126,14 @@ impl Beams {
     /// Each return from an obstacle: where it was in the body frame when measured, and its time after the scan's stamp.
     pub fn obstacles(&self) -> impl Iterator<Item = (Point, f32)> {
         self.beams.iter().filter(|beam| beam.is_obstacle()).map(|beam| (self.sensor + beam.offset.cast(), beam.time))
+    }
+
+    /// Every beam but those that hit the robot itself.
+    pub fn rays(&self) -> impl Iterator<Item = Ray> {
+        self.beams.iter().map(|beam| {
+            let Beam { offset, range, slope, time, .. } = *beam;
+            Ray { offset, range, slope, time, is_obstacle: beam.is_obstacle() }
+        })
     }
 
     /// The beams of a column, counted round from any side.

@@ -21,7 +21,7 @@ mod lattice;
 mod local;
 mod mapper;
 
-pub use beams::Beams;
+pub use beams::{Beams, Ray};
 pub use bits::BitGrid;
 pub use esdf::{Area, Esdf};
 pub use grid::{Grid, Unknown};

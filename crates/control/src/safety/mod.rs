@@ -9,14 +9,13 @@ mod movers;
 mod outline;
 mod sweep;
 
-use ddnav_core::config::RobotConfig;
 use ddnav_core::msg::Scan;
 use ddnav_core::{Config, Failure, PlanError, Point, Pose};
 
 use self::braking::Intent;
 use self::memory::Memory;
 use self::movers::{Mover, Movers};
-use self::outline::{Filter, Outline};
+use self::outline::Outline;
 use self::sweep::{Frame, Shape, Sweep};
 use crate::drive::Drive;
 use crate::motion::{Course, Sample, Timeline};
@@ -44,7 +43,7 @@ pub(crate) struct Proposal<'a, C> {
 
 #[derive(Debug)]
 pub(crate) struct Guard {
-    robot: RobotConfig,
+    top_speed: f64,
     shape: Shape,
     /// Unset if scans are ignored.
     margin: Option<f64>,
@@ -64,11 +63,11 @@ pub(crate) struct Guard {
 impl Guard {
     pub(crate) fn new(config: &Config) -> Self {
         Self {
-            robot: config.robot.clone(),
+            top_speed: config.robot.max_speed.max(config.robot.reverse_speed()),
             shape: Shape::new(config.robot.body()),
             margin: config.controller.safety_stop.then_some(config.controller.safety_margin),
             period: config.controller.rate.recip(),
-            outline: Outline::default(),
+            outline: Outline::new(config),
             memory: Memory::default(),
             movers: Movers::default(),
             scan_time: None,
@@ -88,23 +87,14 @@ impl Guard {
         self.scan_time
     }
 
-    /// Takes a scan, given the body's pose at any moment of it and the robot's speed.
-    pub(crate) fn on_scan(
-        &mut self,
-        scan: &Scan,
-        offset: f64,
-        speed: f64,
-        drive: &Drive,
-        pose_at: impl Fn(f64) -> Pose,
-    ) {
-        let speed = speed.abs().max(self.robot.max_speed).max(self.robot.reverse_speed());
+    /// Takes a scan that begins at `stamp`, given the body's pose at any time.
+    pub(crate) fn on_scan(&mut self, scan: &Scan, stamp: f64, drive: &Drive, pose_at: impl Fn(f64) -> Pose) {
+        let speed = self.top_speed.max(self.stop.samples.first().map_or(0.0, |first| first.speeds.x.abs()));
         let braking = speed * (drive.delay + drive.lag + LEAST_AHEAD[1] + speed / (2.0 * drive.acceleration.x));
         let range = 2.0 * self.shape.reach + braking;
-        let filter = Filter { robot: &self.robot, shape: &self.shape, range: range + WATCH.0 };
-        let mut view = self.outline.read(scan, &filter, |time| pose_at(time + offset));
-        view.time += offset;
-        let is_blind = !view.sectors.iter().any(|sector| sector.is_seen());
-        if is_blind || self.scan_time.is_some_and(|newest| view.time <= newest) {
+        let Some(mut view) = self.outline.read(scan, range + WATCH.0, |time| pose_at(stamp + time)) else { return };
+        view.time += stamp;
+        if self.scan_time.is_some_and(|newest| view.time <= newest) {
             return;
         }
         self.scan_time = Some(view.time);

@@ -1,11 +1,12 @@
 //! One scan, reduced to the nearest obstacle in each direction, with its noise averaged out.
 
-use ddnav_core::Point;
-use ddnav_core::config::RobotConfig;
 use ddnav_core::msg::Scan;
-use nalgebra::Vector3;
+use ddnav_core::{Config, Point, Pose};
+use ddnav_map::{Beams, Ray};
+use nalgebra::Vector2;
 
-use super::sweep::{Frame, Shape};
+use super::sweep::Frame;
+use crate::motion::blend;
 
 /// Directions in which the nearest obstacle is kept.
 const BINS: usize = 960;
@@ -70,78 +71,69 @@ struct Bin {
     count: f32,
     range: f32,
     /// Of the return nearest to the sensor's height, which stays in view longest.
-    direction: [f32; 2],
+    direction: Vector2<f32>,
     height: f32,
     time: f32,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct Outline {
     /// In order of bearing.
     pub(super) hits: Vec<Hit>,
+    beams: Beams,
     bins: Vec<Bin>,
 }
 
-/// What decides which returns count.
-pub(super) struct Filter<'a> {
-    pub(super) robot: &'a RobotConfig,
-    pub(super) shape: &'a Shape,
-    /// Hits further away are dropped, in metres.
-    pub(super) range: f64,
-}
-
 impl Outline {
-    /// Reads a scan, given the body's pose in `odom` at any moment of it.
-    pub(super) fn read(&mut self, scan: &Scan, filter: &Filter<'_>, pose_at: impl Fn(f64) -> ddnav_core::Pose) -> View {
-        let (sectors, highest, [first, last]) = self.gather(scan, filter);
-        self.bins.retain(|bin| bin.count > 0.0 && f64::from(bin.range) < filter.range);
-        let sensor = scan.mount.translation.vector.xy();
-        let [start, end] = [first, last].map(|time| scan.stamp + f64::from(time));
-        let poses = [pose_at(start), pose_at((start + end) / 2.0), pose_at(end)];
+    pub(super) fn new(config: &Config) -> Self {
+        Self { hits: Vec::new(), beams: Beams::new(config), bins: Vec::new() }
+    }
+
+    /// Reads the hits within `range`, given the body's pose in `odom` at any time after the scan's stamp.
+    /// The view's time is counted from that stamp too. Gives nothing if the scan has no usable beam.
+    pub(super) fn read(&mut self, scan: &Scan, range: f64, pose_at: impl Fn(f64) -> Pose) -> Option<View> {
+        self.beams.read(scan);
+        let (sectors, highest, [first, last]) = self.gather()?;
+        self.bins.retain(|bin| bin.count > 0.0 && f64::from(bin.range) < range);
+        let poses = [first, (first + last) / 2.0, last].map(|time| pose_at(time.into()));
         let frames: [Frame; SLICES + 1] = std::array::from_fn(|slice| {
             let (half, place) = (usize::from(2 * slice > SLICES), 2.0 * slice as f64 / SLICES as f64);
-            let pose = crate::motion::blend(&poses[half], &poses[half + 1], place - half as f64);
-            Frame::new(&pose).moved_to(sensor)
+            let pose = blend(&poses[half], &poses[half + 1], place - half as f64);
+            Frame::new(&pose).moved_to(scan.mount.translation.vector.xy())
         });
         self.hits.clear();
         self.hits.extend(self.bins.iter().enumerate().map(|(index, bin)| {
             let slice = ((bin.time - first) / (last - first) * SLICES as f32 + 0.5) as usize;
-            let local = nalgebra::Vector2::from(bin.direction) * smoothed_range(&self.bins, index);
+            let local = bin.direction * smoothed_range(&self.bins, index);
             Hit { position: frames[slice.min(SLICES)].outward(local.cast()), height: bin.height }
         }));
-        View { time: end, frame: frames[SLICES], sectors, highest }
+        Some(View { time: last.into(), frame: frames[SLICES], sectors, highest })
     }
 
     /// Sorts the beams by direction. Also gives the highest beam's slope and the first and last beams' times.
-    fn gather(&mut self, scan: &Scan, filter: &Filter<'_>) -> ([Sector; SECTORS], f32, [f32; 2]) {
+    fn gather(&mut self) -> Option<([Sector; SECTORS], f32, [f32; 2])> {
         self.bins.clear();
         self.bins.resize(BINS, Bin::default());
-        let rotation = scan.mount.rotation.to_rotation_matrix().into_inner().cast::<f32>();
-        let sensor: Vector3<f32> = scan.mount.translation.vector.cast();
-        let own_reach = filter.shape.reach as f32 + sensor.xy().norm();
         let (mut sectors, mut highest) = ([Sector::UNSEEN; SECTORS], f32::NEG_INFINITY);
-        let mut times = [f32::INFINITY, f32::NEG_INFINITY];
-        for (index, beam) in scan.points.iter().chain(&scan.misses).enumerate() {
-            let ray = rotation * beam.position;
-            let range = ray.xy().norm();
-            let usable = range > 1e-3 && range < 1e4 && ray.z.is_finite() && beam.time.abs() < 1.0;
-            if !usable || (range < own_reach && filter.shape.distance((sensor + ray).xy().cast(), 0.0) <= 0.0) {
-                continue;
-            }
-            let (bin, scale) = (bin_of(ray.x, ray.y), range.recip());
+        let (mut first, mut last) = (f32::INFINITY, f32::NEG_INFINITY);
+        for Ray { offset, range, slope, time, is_obstacle, .. } in self.beams.rays().filter(|ray| ray.time.abs() <= 1.0)
+        {
+            let bin = bin_of(offset.x, offset.y);
             let sector = &mut sectors[bin / (BINS / SECTORS)];
-            sector.lowest = sector.lowest.min(ray.z * scale);
-            highest = highest.max(ray.z * scale);
-            times = [times[0].min(beam.time), times[1].max(beam.time)];
-            let height = f64::from(sensor.z + ray.z);
-            let in_band = height > filter.robot.step_height + 0.02 * f64::from(range) && height < filter.robot.height;
-            if index < scan.points.len() && (scan.planar || in_band) {
+            sector.lowest = sector.lowest.min(slope);
+            (highest, first, last) = (highest.max(slope), first.min(time), last.max(time));
+            if is_obstacle {
                 sector.free = sector.free.min(range);
-                let direction = [ray.x * scale, ray.y * scale];
-                self.bins[bin].absorb(Bin { count: 1.0, range, direction, height: ray.z, time: beam.time });
+                self.bins[bin].absorb(Bin {
+                    count: 1.0,
+                    range,
+                    direction: offset / range,
+                    height: slope * range,
+                    time,
+                });
             }
         }
-        (sectors, highest, if times[0] <= times[1] { times } else { [0.0; 2] })
+        (first <= last).then_some((sectors, highest, [first, last]))
     }
 }
 
@@ -163,7 +155,7 @@ fn smoothed_range(bins: &[Bin], index: usize) -> f32 {
     let alignment = 1.0 - 0.5 * (SMOOTHING.0 / own.range).powi(2);
     let (mut sum, mut count) = (0.0, 0.0);
     for other in &bins[index.saturating_sub(SMOOTHING.1)..bins.len().min(index + SMOOTHING.1 + 1)] {
-        let cosine = own.direction[0] * other.direction[0] + own.direction[1] * other.direction[1];
+        let cosine = own.direction.dot(&other.direction);
         if cosine >= alignment - 1e-6 && (other.range - own.range).abs() < SURFACE {
             sum += other.range * other.count;
             count += other.count;

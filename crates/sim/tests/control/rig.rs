@@ -3,7 +3,7 @@
 use cpu_time::ThreadTime;
 use ddnav_control::{Controller, IcrEstimator};
 use ddnav_core::config::Value;
-use ddnav_core::msg::{Command, Odometry, Slip, TimedTrajectory};
+use ddnav_core::msg::{Command, Odometry, Scan, Slip, TimedTrajectory};
 use ddnav_core::{Config, Failure, Knot, Pose, Status, Trajectory};
 use ddnav_sim::{Obstacle, Simulator, World};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
@@ -70,6 +70,8 @@ pub(crate) struct Rig {
     pub(crate) clock_offset: f64,
     /// The world's pose in `odom`.
     pub(crate) odom_from_world: Pose,
+    /// Changes each scan, given the true pose, for what the simulator cannot show.
+    pub(crate) retouch: fn(&mut Scan, Pose),
     pub(crate) trajectory: Option<TimedTrajectory>,
     pub(crate) slip: Slip,
     pub(crate) commands: Vec<(f64, Command)>,
@@ -96,6 +98,7 @@ impl Rig {
             odometry_every: 2,
             clock_offset: 0.0,
             odom_from_world: Pose::default(),
+            retouch: |_, _| {},
             trajectory: None,
             slip: Slip::nominal(&config.robot),
             commands: Vec::new(),
@@ -181,6 +184,7 @@ impl Rig {
         }
         if let Some(scan) = readings.scan.as_mut().filter(|_| self.links.scans) {
             scan.stamp += self.clock_offset;
+            (self.retouch)(scan, self.simulator.truth().in_odom());
             self.controller.on_scan(scan);
         }
         if let Some(trajectory) = heartbeat {

@@ -173,3 +173,24 @@ fn gives_way_to_someone_who_crosses_whenever_they_come() {
         assert!((3..12).contains(&stops), "{name} stopped {stops} times");
     }
 }
+
+#[test]
+fn a_ramp_and_the_robots_own_mast_are_no_obstacles() {
+    let mut rig = Rig::new(&robot("skdd", &[]), [], 0);
+    rig.retouch = |scan, pose| {
+        // The ground rises by one in ten from x = 2. Only the lidar knows: the robot stays level.
+        let height = scan.mount.translation.z as f32;
+        for point in &mut scan.points {
+            let ray = point.position;
+            let onto_ramp = (height + 0.1 * (2.0 - pose.x as f32)) / (0.1 * ray.x - ray.z);
+            point.position = if ray.x > 0.0 && ray.y.abs() < 0.03 * ray.x {
+                ray * (0.25 / ray.x)
+            } else {
+                ray * if onto_ramp > 0.0 { onto_ramp.min(1.0) } else { 1.0 }
+            };
+        }
+    };
+    rig.drive(&[(2.4, 1.0, 0.0), (2.4, 0.0, 0.0)]);
+    assert_eq!(rig.fault, None);
+    assert!(rig.miss().0 < 0.01);
+}
