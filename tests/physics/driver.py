@@ -41,8 +41,14 @@ class Driver:
         client.publisher(PoseWithCovarianceStamped, "initialpose").publish(told)
         client.wait_ready(NAVIGATION)
         self.action = Action(client)
-        self.trajectories = client.listen(JointTrajectory, "trajectory", 100)
-        self.estimates = client.listen(Odometry, "odom", 100)
+        self.trajectories: list[JointTrajectory] = []
+        self.estimates: list[tuple[float, complex]] = []
+        plant.inbox.listen(JointTrajectory, "trajectory", self.trajectories.append, 100)
+        plant.inbox.listen(Odometry, "odom", self.on_odometry, 100)
+
+    def on_odometry(self, odometry: Odometry) -> None:
+        position = odometry.pose.pose.position
+        self.estimates.append((seconds(odometry.header.stamp), complex(position.x, position.y)))
 
     def go(self, goal: Pose) -> Leg:
         self.trajectories.clear()
@@ -57,8 +63,7 @@ class Driver:
             failure = f"gave up: {result.error_msg}"
         else:
             failure = f"stopped {miss:.2f} m and {turn:.2f} rad off" if miss > 0.1 or turn > 0.1 else ""
-        times = np.array([seconds(estimate.header.stamp) for estimate in self.estimates])
-        places = np.array([complex(*Pose.of(estimate.pose.pose)[:2]) for estimate in self.estimates])
+        times, places = map(np.array, zip(*self.estimates, strict=True))
         return Leg(failure, self.client.now - began, miss, tracking.errors(self.trajectories, times, places))
 
 

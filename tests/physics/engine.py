@@ -45,6 +45,10 @@ class Engine(Protocol):
     def close(self) -> None: ...
 
 
+def cross_matrix(x: float, y: float, z: float) -> Array:
+    return np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+
+
 def rotation_matrix(w: float, x: float, y: float, z: float) -> Array:
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+    cross = cross_matrix(x, y, z)
     return np.eye(3) + 2 * w * cross + 2 * cross @ cross

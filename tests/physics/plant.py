@@ -7,7 +7,7 @@ import numpy as np
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from rig.client import LATCHED, Client
-from rig.geometry import stamp
+from rig.geometry import seconds, stamp
 from rig.stack import NAVIGATION
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, JointState, LaserScan, PointCloud2
@@ -16,6 +16,7 @@ from tf2_msgs.msg import TFMessage
 
 from .base import Base
 from .engine import TICK, Engine
+from .inbox import Inbox
 from .model import Model
 from .sensors import Inertial, Scanner, encoders, mountings
 
@@ -34,20 +35,21 @@ class Plant:
         # The robot settles on its wheels before the sensors start.
         for _ in range(round(1 / TICK)):
             self.state = engine.step(self.base.step())
-        self.ticks, self.sent = 0, 0.0
+        self.ticks, self.inbox = 0, Inbox(client)
         self.clock = Clock()
         self.awaited: set[str] = set()
         self.connect()
         client.guards.append(self.poll)
 
     def connect(self) -> None:
-        listen, speak = self.client.node.create_subscription, self.client.node.create_publisher
+        listen, speak = self.inbox.listen, self.inbox.node.create_publisher
         listen(Twist, "cmd_vel", self.on_twist, 1)
         listen(Float64MultiArray, "wheel_commands", self.on_wheels, 1)
         listen(Header, "clock_ack", self.on_ack, 50)
         self.imu, self.joints = speak(Imu, "imu", 50), speak(JointState, "joint_states", 50)
         self.lidar = speak(LaserScan, "scan", 1) if self.scanner.is_flat else speak(PointCloud2, "points", 1)
-        self.truth, self.clocks = speak(Odometry, "ground_truth", 10), speak(Clock, "/clock", 1)
+        self.clocks = speak(Clock, "/clock", 1)
+        self.truth = self.client.node.create_publisher(Odometry, "ground_truth", 10)
         speak(TFMessage, "/tf_static", LATCHED).publish(mountings(self.robot))
 
     def on_twist(self, twist: Any) -> None:
@@ -62,14 +64,18 @@ class Plant:
 
     def poll(self) -> None:
         if not self.awaited:
+            # The client's waits follow `ground_truth`, and must see each step before the next.
+            if self.client.now < seconds(self.clock.clock) or not self.truth.get_subscription_count():
+                return
+            self.inbox.deliver_all()
             for _ in range(TICKS_PER_CLOCK):
                 self.tick()
             self.report_truth()
             self.awaited = set(NAVIGATION)
-        elif time.monotonic() - self.sent < REPEAT:
-            return
         self.clocks.publish(self.clock)
-        self.sent = time.monotonic()
+        deadline = time.monotonic() + REPEAT
+        while self.awaited and time.monotonic() < deadline:
+            self.inbox.wait_for("clock_ack", REPEAT)
 
     def tick(self) -> None:
         self.state = self.engine.step(self.base.step())

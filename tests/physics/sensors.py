@@ -9,7 +9,7 @@ from sensor_msgs.msg import Imu, JointState, LaserScan, PointCloud2, PointField
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
-from .engine import TICK, Engine, State
+from .engine import TICK, Engine, State, cross_matrix
 from .model import Array, Model, number
 
 GRAVITY = np.array([0, 0, -9.81])
@@ -50,7 +50,7 @@ class Inertial:
 
     def read(self, now: float, state: State) -> Imu:
         before = self.velocity
-        self.velocity = state.velocity + np.cross(state.angular_velocity, state.rotation @ self.lever)
+        self.velocity = state.velocity + cross_matrix(*state.angular_velocity) @ state.rotation @ self.lever
         truth = np.array([state.angular_velocity, (self.velocity - before) / TICK - GRAVITY]) @ state.rotation
         turning, force = self.random.normal(truth + self.bias, self.noise)
         header = Header(stamp=stamp(now), frame_id="imu_link")

@@ -37,7 +37,7 @@ def resolve(prefix: Path, *arguments: str) -> dict[str, Any]:
     (prefix / "share/ros_gz_sim/launch").mkdir()
     (prefix / "share/ros_gz_sim/launch/gz_sim.launch.py").write_text(GZ_SIM_LAUNCH)
     environment = {**os.environ, "AMENT_PREFIX_PATH": f"{prefix}:{PREFIX}:{os.environ['AMENT_PREFIX_PATH']}"}
-    command = ["play_launch", "dump", "-o", "model.yaml", "launch", "ddnav", "gazebo.launch.xml", *arguments]
+    command = ["play_launch", "dump", "-o", "model.yaml", "launch", str(ROOT / "launch/gazebo.launch.xml"), *arguments]
     subprocess.run(command, cwd=prefix, env=environment, check=True)
     return dict(yaml.safe_load((prefix / "model.yaml").read_text())["structure"]["nodes"])
 
