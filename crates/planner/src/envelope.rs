@@ -54,7 +54,7 @@ impl Envelope {
         if back > 0.0 {
             faces.extend(sides(-back));
         } else {
-            faces.push(Face { speed: -4.0 / forward, yaw_rate: 0.0, offset: 1.0 });
+            faces.push(Face { speed: -10.0 / forward, yaw_rate: 0.0, offset: 1.0 });
         }
         let wheel = robot.max_wheel_speed.unwrap_or(f64::INFINITY);
         for (y, sign) in [(icr.y_left, 1.0), (icr.y_left, -1.0), (icr.y_right, 1.0), (icr.y_right, -1.0)] {

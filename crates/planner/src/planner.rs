@@ -4,6 +4,7 @@ use ddnav_core::msg::Waypoint;
 use ddnav_core::{Config, Failure, Icr, PlanError, Pose, State, Trajectory};
 use ddnav_map::{Esdf, Grid, Unknown};
 
+use crate::optimize::Fallback;
 use crate::{Request, Search, TrajectoryOptimizer};
 
 /// The answer to a query.
@@ -53,7 +54,7 @@ impl Planner {
     pub fn plan(&mut self, start: Pose, goal: Pose) -> Result<Plan, PlanError> {
         let (esdf, icr, rest) = (&self.esdf, self.icr, State::at_rest(start));
         let path = self.search.find(esdf, start, goal, icr.x)?;
-        match self.optimizer.optimise(esdf, &Request::new(rest, icr, &path)) {
+        match self.optimizer.solve_with(esdf, &Request::new(rest, icr, &path), Fallback::Refuse) {
             Ok(trajectory) => return Ok(Plan { path, trajectory }),
             Err(error) if error.failure != Failure::NoTrajectory => return Err(error),
             Err(_) => {}

@@ -25,8 +25,8 @@ settings! {
         via_tolerance: f64 = 0.3, in 0.05..=5.0;
         /// Turn round rather than reverse a long way, as a robot should whose lidar does not look back.
         prefer_forwards: bool = false;
-        /// About how long a trajectory's segments last (s). Longer for a robot slower than 1 m/s.
-        segment_time: f64 = 0.7, in 0.2..=2.0;
+        /// About how long a trajectory's segments last at a top speed of 1 m/s (s). Less for a faster robot.
+        segment_time: f64 = 1.0, in 0.2..=2.0;
         /// The inner solver: gauss_newton, or the paper's much slower lbfgs.
         solver: Solver = Solver::GaussNewton;
     }

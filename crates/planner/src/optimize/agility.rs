@@ -1,5 +1,7 @@
 //! Rules of thumb for how long the optimal trajectory takes over simple moves.
 
+use ddnav_core::config::PlannerConfig;
+
 use crate::envelope::Envelope;
 
 /// The robot's limits together with its dislike of jerk.
@@ -12,7 +14,21 @@ pub(super) struct Agility<'a> {
     pub segment_time: f64,
 }
 
-impl Agility<'_> {
+/// How long a segment should last for a robot with this top speed. The faster it is, the denser its samples must be.
+pub(super) fn segment_time(settings: &PlannerConfig, speed: f64) -> f64 {
+    settings.segment_time * speed.powf(-0.3).clamp(0.3, 1.5) * tune!(ST, 1.0)
+}
+
+impl<'a> Agility<'a> {
+    pub(super) fn new(envelope: &'a Envelope, settings: &PlannerConfig) -> Self {
+        Self {
+            envelope,
+            jerk_weights: [settings.yaw_jerk_weight, settings.linear_jerk_weight].map(|weight| weight / settings.time_weight),
+            prefers_forwards: settings.prefer_forwards,
+            segment_time: segment_time(settings, envelope.speed),
+        }
+    }
+
     pub(super) fn can_reverse(&self) -> bool {
         self.envelope.reverse_speed > 0.0
     }
@@ -25,7 +41,7 @@ impl Agility<'_> {
     /// The duration of a smooth turn.
     pub(super) fn turn_time(&self, angle: f64) -> f64 {
         let at_top_rate = tune!(TR, 1.3) * angle.abs() / self.envelope.yaw_rate;
-        let accelerating = (tune!(TA, 5.0) * angle.abs() / self.envelope.yaw_acceleration).sqrt();
+        let accelerating = (tune!(TA, 4.0) * angle.abs() / self.envelope.yaw_acceleration).sqrt();
         at_top_rate.max(accelerating).max(tune!(TJ, 0.9) * self.unlimited_time(0, angle))
     }
 
@@ -42,7 +58,7 @@ impl Agility<'_> {
 
     /// The mean acceleration of a smooth stop.
     pub(super) fn braking(&self) -> f64 {
-        tune!(GA, 0.8) * self.envelope.acceleration
+        tune!(GA, 0.9) * self.envelope.acceleration
     }
 
     /// The mean acceleration in a drive of this length from rest to rest.

@@ -18,6 +18,9 @@ const MAX_GROWTH: f32 = 300.0;
 const HOPELESS: f32 = 5.0;
 const PATIENCE: usize = 4;
 
+/// The least speed aimed at by a robot that may not reverse, in m/s.
+const CREEP: f64 = 2.5e-3;
+
 /// One optimisation, from a guess to a verified trajectory.
 pub(super) struct Alm<'a, 'b> {
     pub task: &'a Task<'a>,
@@ -48,7 +51,7 @@ impl Alm<'_, '_> {
         self.add_constraints();
         let (mut flaw, mut history) = (Flaw::Astray, [f32::INFINITY; PATIENCE]);
         for round in 0..tune!(ROUNDS, 16.0) as usize {
-            let tolerance = if round == 0 { tune!(TOL0, 0.002) } else { tune!(TOL, 0.002) };
+            let tolerance = if round == 0 { tune!(TOL0, 0.005) } else { tune!(TOL, 0.002) };
             self.minimise(tolerance, tune!(STEPS, 12.0) as usize);
             count!(3, 1);
             let violations = self.worst_violations();
@@ -58,17 +61,16 @@ impl Alm<'_, '_> {
             let leniency = 1.0 + (round as f32 - tune!(LEN, 2.0) as f32).max(0.0) * 0.5;
             if violations.load.max(violations.room) <= leniency && violations.pull <= 1.0 {
                 let mut spline = self.iterate.spline.clone();
-                self.task.polish(&mut spline);
                 count!(4, 1);
-                match self.task.verify(&spline) {
+                match self.task.polish(&mut spline).and_then(|()| self.task.verify(&spline)) {
                     Ok(trajectory) => return Ok(trajectory),
                     Err(found) => flaw = found,
                 }
                 trace!("flaw {flaw:?}");
-                self.update_multipliers();
+                self.update_multipliers(round);
                 self.mend(flaw);
             } else if worst < 0.8 * history[round % PATIENCE] || worst < HOPELESS {
-                self.update_multipliers();
+                self.update_multipliers(round);
             } else {
                 break;
             }
@@ -92,7 +94,7 @@ impl Alm<'_, '_> {
 
     /// A slow robot loses more time by a detour, so it presses harder against obstacles and its goal.
     fn position_weight(&self) -> f32 {
-        tune!(WR, 100.0) as f32 * self.stiffness * (3.0 / self.task.envelope.speed as f32).clamp(1.0, 10.0)
+        tune!(WR, 50.0) as f32 * self.stiffness * (3.0 / self.task.envelope.speed as f32).clamp(1.0, 10.0)
     }
 
     /// The weight on the goal without which a very short trip would rather not be made at all.
@@ -113,8 +115,10 @@ impl Alm<'_, '_> {
     /// Sets what each load may be: a little under its limit, or on the way down to that from a start above it.
     fn set_bounds(&mut self) {
         let (envelope, segments) = (self.task.envelope, &self.iterate.spline.segments);
-        let aim = if self.iterate.spline.start.is_at_rest() { tune!(AIM, 0.99) } else { tune!(AIMM, 0.985) };
+        let usual = if self.iterate.spline.start.is_at_rest() { tune!(AIM, 0.99) } else { tune!(AIMM, 0.985) };
         for index in 0..envelope.count() {
+            let no_reversing = envelope.face(index).filter(|face| face.forbids_reversing());
+            let aim = no_reversing.map_or(usual, |face| 1.0 + face.speed * CREEP.min(0.004 * envelope.speed));
             let (load, growth) = envelope.load(index, &self.task.start);
             let rate = envelope.recovery_rate(index);
             let mut begun = 0.0;
@@ -125,7 +129,7 @@ impl Alm<'_, '_> {
                     if descending { Lanes::from_fn(|lane| lane_bound(lane).max(aim)) } else { Lanes([aim as f32; LANES]) };
                 begun += segment.duration;
             }
-            if envelope.face(index).is_some_and(|face| face.forbids_reversing()) {
+            if no_reversing.is_some() {
                 // The robot must creep forwards, but can do so only gradually after the start and before the end.
                 let (last, fade) = (self.problem.stages.len() - 1, |u: f64| (1.0 - (1.0 - aim) * u * u) as f32);
                 for lane in 0..LANES {
@@ -151,7 +155,7 @@ impl Alm<'_, '_> {
             self.problem.mean_duration = self.iterate.spline.duration() / targets.len() as f64;
             newton.settle(self.problem, self.iterate, targets);
         }
-        self.minimise(tune!(TOLP, 0.05), tune!(PRE, 4.0) as usize);
+        self.minimise(tune!(TOLP, 0.3), tune!(PRE, 4.0) as usize);
         self.problem.stages.iter_mut().for_each(|stage| stage.pulls.clear());
     }
 
@@ -222,9 +226,9 @@ impl Alm<'_, '_> {
         })
     }
 
-    fn update_multipliers(&mut self) {
+    fn update_multipliers(&mut self, round: usize) {
         let ceilings = [self.load_weight(), self.position_weight()].map(|weight| weight * MAX_GROWTH);
-        let growth = |violated: bool, weight: f32, ceiling: f32| if violated && weight < ceiling { tune!(GR, 3.0) as f32 } else { 1.0 };
+        let growth = |violated: bool, weight: f32, ceiling: f32| if violated && weight < ceiling { tune!(GR, 4.0) as f32 } else { 1.0 };
         for index in 0..self.problem.stages.len() {
             let samples = &self.iterate.samples[index];
             let mut margins = self.margins.near_ends(samples);
@@ -232,6 +236,12 @@ impl Alm<'_, '_> {
             let before = std::mem::replace(&mut self.problem.stages[index].margins, margins);
             let violations = self.violations(&self.problem.stages[index], samples);
             let stage = &mut self.problem.stages[index];
+            // The margin is a wish. Where it goes on contending with the limits, it gives way.
+            if round as f64 >= tune!(YR, 2.0) && !samples.touches.is_empty() && violations.room.max(violations.load / 2.0) > 1.0 {
+                stage.concessions += 1;
+            }
+            self.margins.concede(&mut margins, stage.concessions);
+            stage.margins = margins;
 
             let factor = growth(violations.load > tune!(GT, 0.5) as f32, stage.load_weight, ceilings[0]);
             stage.load_weight *= factor;

@@ -75,7 +75,7 @@ impl Schedule {
         let acceleration = agility.acceleration(length.max(1e-3));
         let speeds = corner_speeds(course, &angles, start.speed, agility, acceleration, cut);
         // From rest the robot covers the cut in this time, so a turn may overlap the drive by that much.
-        let overlap = (tune!(OV, 4.0) * cut.min(length / 4.0) / acceleration).sqrt();
+        let overlap = (tune!(OV, 8.0) * cut.min(length / 4.0) / acceleration).sqrt();
         let mut schedule = Self { turns: Vec::new(), longest_turn: 0.0, drives: Vec::new(), duration: 0.0 };
         let (mut t, mut arc) = (0.0, 0.0);
         for (index, &angle) in angles.iter().enumerate() {

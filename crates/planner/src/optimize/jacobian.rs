@@ -121,7 +121,7 @@ impl Rows {
             }
         }
         // The duration itself. Its curvature here stands in for what Gauss-Newton leaves out of the jerk's.
-        let k = tune!(TC, 1.0) as f32;
+        let k = tune!(TC, 2.5) as f32;
         self.push(simd, zero, root as f32 * k, root as f32 / k);
         if samples.imbalance != 0.0 {
             let root = BALANCE_WEIGHT.sqrt();

@@ -21,13 +21,15 @@ struct Pocket {
 
 /// The margins of one task.
 pub(super) struct Margins {
-    pub full: f64,
+    full: f64,
+    least: f64,
     pockets: Vec<Pocket>,
 }
 
 impl Margins {
     pub(super) fn new(margin: f64, task: &Task, scene: &mut Scene) -> Self {
-        let full = margin.max(LEAST_MARGIN + scene.discs.tolerance);
+        let least = LEAST_MARGIN + scene.discs.tolerance;
+        let full = margin.max(least);
         let mut pockets = vec![Pocket { pivot: task.pivot(), room: scene.room_at(task.start.pose) }];
         let headings = match task.goal.yaw {
             Some(yaw) => vec![Point::new(yaw.cos(), yaw.sin())],
@@ -40,7 +42,7 @@ impl Margins {
         // A heading in which the body does not fit at the goal will not be chosen.
         let fits = |index: usize, pocket: &Pocket| index == 0 || pocket.room > 0.0;
         let tight = pockets.into_iter().enumerate().filter(|(index, pocket)| pocket.room < full && fits(*index, pocket));
-        Self { full, pockets: tight.map(|(_, pocket)| pocket).collect() }
+        Self { full, least, pockets: tight.map(|(_, pocket)| pocket).collect() }
     }
 
     /// The margins of a segment's lanes, gaps aside.
@@ -55,6 +57,12 @@ impl Margins {
             }
         }
         margins
+    }
+
+    /// Lowers margins by so many steps towards half the least.
+    pub(super) fn concede(&self, margins: &mut Lanes, steps: u8) {
+        let cap = self.least / 2.0 + (self.full - self.least / 2.0) * 0.6f64.powi(steps.into());
+        *margins = Lanes(margins.map(|margin| margin.min(cap as f32)));
     }
 
     /// Shrinks the margins about each lane that cannot get its own, because it would then come too near the other side.

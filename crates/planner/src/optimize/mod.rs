@@ -17,6 +17,7 @@ mod margins;
 mod minco;
 mod newton;
 mod problem;
+mod relay;
 mod spline;
 mod sure;
 mod task;
@@ -39,6 +40,7 @@ use field::{Field, FieldCache};
 use margins::Margins;
 use newton::Newton;
 use problem::{Problem, Scene, Stage};
+use relay::Relay;
 use task::Task;
 
 /// What a trajectory is asked to do. All is in the frame of the ESDF.
@@ -96,6 +98,13 @@ impl<'a> Request<'a> {
 pub fn sampled_end(trajectory: &Trajectory) -> Point {
     let spline = warm::remainder(trajectory, 0.0, (&trajectory.state(0.0)).into()).unwrap_or_default();
     cost::integrate(&spline, trajectory.start().transform(Point::new(trajectory.icr_x(), 0.0)))
+}
+
+/// What to do when no optimised trajectory passes verification.
+#[derive(Clone, Copy)]
+pub(crate) enum Fallback {
+    Refuse,
+    TurnAndDrive,
 }
 
 /// The inner solver.
@@ -158,12 +167,27 @@ impl TrajectoryOptimizer {
     ///
     /// If no optimised trajectory passes verification, it is a slow one that turns and drives along the path.
     pub fn solve(&mut self, esdf: &Esdf, request: &Request) -> Result<Trajectory, PlanError> {
-        self.attempt(esdf, request, |attempts| attempts.optimised(request.warm).or_else(|| attempts.sure()))
+        self.solve_with(esdf, request, Fallback::TurnAndDrive)
     }
 
-    /// As [`Self::solve`], but without the slow fallback.
-    pub(crate) fn optimise(&mut self, esdf: &Esdf, request: &Request) -> Result<Trajectory, PlanError> {
-        self.attempt(esdf, request, |attempts| attempts.optimised(request.warm))
+    pub(crate) fn solve_with(&mut self, esdf: &Esdf, request: &Request, fallback: Fallback) -> Result<Trajectory, PlanError> {
+        request.checked_waypoints()?;
+        let relay = Relay::new(&self.robot, &self.settings, request.speed_scale);
+        if request.warm.is_none()
+            && relay.first_stretch(request.path).is_some()
+            && let Some(joined) = relay.run(request, |stretch| self.solve_whole(esdf, stretch, fallback))
+            && let Ok(trajectory) = self.attempt(esdf, request, |attempts| attempts.task.verify(&joined).ok())
+        {
+            return Ok(trajectory);
+        }
+        self.solve_whole(esdf, request, fallback)
+    }
+
+    fn solve_whole(&mut self, esdf: &Esdf, request: &Request, fallback: Fallback) -> Result<Trajectory, PlanError> {
+        self.attempt(esdf, request, |attempts| match (attempts.optimised(request.warm), fallback) {
+            (None, Fallback::TurnAndDrive) => attempts.sure(),
+            (optimised, _) => optimised,
+        })
     }
 
     fn attempt(
@@ -175,20 +199,14 @@ impl TrajectoryOptimizer {
         let waypoints = request.checked_waypoints()?;
         let (settings, envelope) = (&self.settings, Envelope::new(&self.robot, &request.icr, request.speed_scale));
         let task = Task::new(esdf, &self.body, &envelope, request, waypoints, settings.via_tolerance)?;
-        let jerk_weights = [settings.yaw_jerk_weight, settings.linear_jerk_weight].map(|w| w / settings.time_weight);
-        let agility = Agility {
-            envelope: &envelope,
-            jerk_weights,
-            prefers_forwards: settings.prefer_forwards,
-            segment_time: settings.segment_time * (1.0 / envelope.speed).clamp(1.0, 2.0) * tune!(ST, 1.0),
-        };
+        let agility = Agility::new(&envelope, settings);
         let mut scene = Scene { field: Field::new(esdf, &mut self.cache), discs: &self.discs, icr_x: task.icr_x };
         let margins = Margins::new(settings.margin, &task, &mut scene);
         let problem = Problem {
             scene,
             envelope: &envelope,
             origin: task.pivot(),
-            jerk_scales: jerk_weights.map(|weight| (2.0 * weight).sqrt()),
+            jerk_scales: agility.jerk_weights.map(|weight| (2.0 * weight).sqrt()),
             mean_duration: 1.0,
             free_heading: task.goal.yaw.is_none(),
             stages: &mut self.stages,

@@ -30,7 +30,7 @@ pub(super) struct Newton {
 
 impl Newton {
     pub(super) fn reset(&mut self) {
-        self.damping = tune!(D0, 0.05) as f32;
+        self.damping = tune!(D0, 0.15) as f32;
     }
 
     /// Improves an evaluated iterate until a step gains less than `tolerance`, in seconds.
@@ -44,7 +44,7 @@ impl Newton {
             let before = iterate.cost;
             let step = self.line_search(problem, iterate, expected);
             trace!("   cost {before:.4} -> {:.4} expected {expected:.4} step {step} damping {} T {:.3}", iterate.cost, self.damping, iterate.spline.duration());
-            let factor = if step == 1.0 { tune!(DD, 0.5) } else if step > 0.0 { tune!(DU, 1.0) / step.sqrt() } else { 10.0 };
+            let factor = if step == 1.0 { tune!(DD, 0.7) } else if step > 0.0 { tune!(DU, 1.0) / step.sqrt() } else { 10.0 };
             self.damping = (self.damping * factor as f32).clamp(tune!(DMIN, 0.005) as f32, 1e3);
             if (step == 0.0 && self.damping >= 1e3) || expected < tolerance || (step >= tune!(SS, 0.2) && before - iterate.cost < tolerance * step) {
                 return;

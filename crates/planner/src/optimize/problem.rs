@@ -45,6 +45,8 @@ pub(super) struct Stage {
     pub load_weight: f32,
     /// The room that the body is to keep in each lane, in metres.
     pub margins: Lanes,
+    /// How many times the margins have given way to the limits.
+    pub concessions: u8,
     /// By disc. Empty while all are zero.
     pub room_shifts: Vec<Lanes>,
     /// The largest of `room_shifts` in each lane.

@@ -95,13 +95,14 @@ impl<'a> Task<'a> {
     }
 
     /// Removes what is left of an optimised spline's violations of the limits, where that can be done exactly.
-    pub(super) fn polish(&self, spline: &mut Spline) {
+    pub(super) fn polish(&self, spline: &mut Spline) -> Result<(), Flaw> {
         if let Some(face) = self.envelope.faces.iter().position(|face| face.forbids_reversing()) {
-            self.remove_reversing(spline, FIRST_FACE + face);
+            self.remove_reversing(spline, FIRST_FACE + face)?;
         }
         if spline.start.is_at_rest() {
             spline.stretch(self.needed_stretch(spline));
         }
+        Ok(())
     }
 
     /// The factor on time that brings the highest load to its limit. It is below one if that load is just short of it.
@@ -121,16 +122,21 @@ impl<'a> Task<'a> {
     }
 
     /// Lifts the speed where it dips just below zero, which lengthens the path by a hair.
-    fn remove_reversing(&self, spline: &mut Spline, load: usize) {
+    fn remove_reversing(&self, spline: &mut Spline, load: usize) -> Result<(), Flaw> {
+        const MOST_LIFT: f64 = 3e-3;
         for Segment { end, .. } in spline.segments.iter_mut().filter(|segment| segment.end.speed <= 0.0) {
             (end.speed, end.acceleration) = (0.0, 0.0);
         }
         for index in usize::from(spline.start.speed < 0.0)..spline.segments.len() {
             let (arc, mut lift) = (spline.segments[index].arc, 1e-6);
-            while lift < 0.02 && peak_load(self.envelope, load, &spline.quintics(index), 1.0 + 1e-12) > 1.0 + 1e-12 {
+            while peak_load(self.envelope, load, &spline.quintics(index), 1.0 + 1e-12) > 1.0 + 1e-12 {
+                if lift > MOST_LIFT {
+                    return Err(Flaw::Overload(index));
+                }
                 (spline.segments[index].arc, lift) = (arc + lift, 2.0 * lift);
             }
         }
+        Ok(())
     }
 
     /// The spline as a trajectory, if it provably does the task.

@@ -43,13 +43,29 @@ pub(super) fn split_long(spline: &mut Spline, agility: &Agility) {
 }
 
 /// Walks along a path and never goes back.
-struct Follower<'a> {
+#[derive(Clone, Copy)]
+pub(super) struct Follower<'a> {
     /// The next waypoints, and the place before them that has been reached.
-    ahead: &'a [Waypoint],
+    pub ahead: &'a [Waypoint],
     reached: Point,
 }
 
-impl Follower<'_> {
+impl<'a> Follower<'a> {
+    /// At the start of a trajectory, with all waypoints ahead.
+    pub(super) fn new(ahead: &'a [Waypoint], trajectory: &Trajectory) -> Self {
+        Self { ahead, reached: trajectory.start().position() }
+    }
+
+    /// The place on the path for each knot after the first.
+    pub(super) fn along(mut self, trajectory: &Trajectory, via_tolerance: f64) -> impl Iterator<Item = Self> {
+        trajectory.knots().windows(2).enumerate().map(move |(index, pair)| {
+            let chord = [index, index + 1].map(|knot| trajectory.knot_pose(knot).position());
+            let range = 1.5 * (pair[1].arc[0] - pair[0].arc[0]).abs() + 2.0 * (self.reached - chord[0]).norm() + 0.1;
+            self.advance(chord, range, via_tolerance);
+            self
+        })
+    }
+
     /// Moves to the point nearest to `point` within `range` metres, but past no via that is still `via_tolerance` away
     /// from the chord that leads to the point.
     fn advance(&mut self, [previous, point]: [Point; 2], range: f64, via_tolerance: f64) {
@@ -70,7 +86,8 @@ impl Follower<'_> {
         (self.reached, self.ahead) = (best.0, &self.ahead[best.1..]);
     }
 
-    fn remaining(&self) -> f64 {
+    /// The length of the path ahead.
+    pub(super) fn remaining(&self) -> f64 {
         let steps = self.ahead.iter().scan(self.reached, |from, to| Some(to.position - std::mem::replace(from, to.position)));
         steps.map(|step| step.norm()).sum()
     }
@@ -88,7 +105,7 @@ impl WarmStart<'_> {
     pub(super) fn guess(&self, remainder: &Spline, poses: &Trajectory, cut: f64) -> Option<Guess> {
         let (agility, goal) = (self.layout.agility, self.layout.waypoints.last()?);
         let reversed: f64 = remainder.segments.iter().map(|segment| (-segment.arc).max(0.0)).sum();
-        let followed = self.follow(remainder, poses);
+        let followed = self.follow(poses);
         let (mut spline, end) = (remainder.clone(), poses.end());
         let turn = goal.yaw.map_or(0.0, |yaw| wrap_angle(yaw - end.yaw));
         let end_moved = (goal.position - end.position()).norm();
@@ -118,19 +135,14 @@ impl WarmStart<'_> {
     }
 
     /// Where each knot after the first is on the path, for as long as no obstacle lies between the two.
-    fn follow(&self, remainder: &Spline, poses: &Trajectory) -> Vec<Follower<'_>> {
-        let mut follower = Follower { ahead: self.layout.waypoints, reached: poses.start().position() };
-        let mut previous = follower.reached;
-        let places = remainder.segments.iter().enumerate().map_while(|(index, segment)| {
-            let point = poses.knot_pose(index + 1).position();
-            let range = 1.5 * segment.arc.abs() + 2.0 * (follower.reached - previous).norm() + 0.1;
-            follower.advance([previous, point], range, self.via_tolerance);
-            let near = (follower.reached - point).norm() < MAX_DEVIATION;
-            let clear = [(previous, point), (point, follower.reached)].map(|(a, b)| self.esdf.segment_is_clear(a, b, 0.0));
-            previous = point;
-            (near && clear == [true; 2]).then_some(Follower { ..follower })
+    fn follow(&self, poses: &Trajectory) -> Vec<Follower<'_>> {
+        let places = Follower::new(self.layout.waypoints, poses).along(poses, self.via_tolerance).enumerate();
+        let on_path = places.take_while(|(index, place)| {
+            let [previous, point] = [*index, index + 1].map(|knot| poses.knot_pose(knot).position());
+            (place.reached - point).norm() < MAX_DEVIATION
+                && [previous, place.reached].iter().all(|&other| self.esdf.segment_is_clear(point, other, 0.0))
         });
-        places.collect()
+        on_path.map(|(_, place)| place).collect()
     }
 }
 

@@ -75,18 +75,21 @@ pub(crate) fn peak_load(envelope: &Envelope, index: usize, [yaw, arc]: &[Quintic
 
 /// The first segment that may break a limit.
 ///
-/// A load that starts above its limit may not rise, must fall from knot to knot, and must be within the limit soon.
+/// A load that starts above its limit may not rise, and must be within the limit after the time that an easy recovery
+/// takes, twice over, and another second.
 pub(crate) fn first_overload(trajectory: &Trajectory, envelope: &Envelope) -> Option<usize> {
+    const LIMIT: f64 = 1.0 + ROUNDING;
     let start = trajectory.state(0.0);
-    let mut segments = trajectory.segments().zip(trajectory.knots()).enumerate();
-    let overloaded = segments.find(|(_, (segment, knot))| {
-        (0..envelope.count()).any(|index| {
-            let first = envelope.load(index, &start).0;
-            let recovering = first > 1.0 && knot.t < 0.5 + 2.0 * (first - 1.0) / envelope.recovery_rate(index);
-            let here = if recovering { envelope.load(index, &trajectory.state(knot.t)).0.min(first) } else { 0.0 };
-            let allowed = if here > 1.0 + ROUNDING { here + OVERSHOOT } else { 1.0 + ROUNDING };
-            peak_load(envelope, index, segment, allowed) > allowed
-        })
-    });
-    overloaded.map(|(index, _)| index)
+    let within = |index: usize, segment: &[Quintic; 2], most: f64| peak_load(envelope, index, segment, most) <= most;
+    let recovers = |index: usize, segment: &[Quintic; 2], begun: f64| {
+        let first = envelope.load(index, &start).0;
+        let time_left = 1.0 + 2.0 * (first - 1.0) / envelope.recovery_rate(index) - begun;
+        let late = |whole: Quintic| Quintic::through(whole.at(time_left), whole.at(whole.duration), whole.duration - time_left);
+        (first > LIMIT && time_left > 0.0)
+            && within(index, segment, first + OVERSHOOT)
+            && (time_left > segment[0].duration - 1e-3 || within(index, &segment.map(late), LIMIT))
+    };
+    trajectory.segments().zip(trajectory.knots()).position(|(segment, knot)| {
+        (0..envelope.count()).any(|index| !within(index, &segment, LIMIT) && !recovers(index, &segment, knot.t))
+    })
 }
