@@ -1,10 +1,13 @@
 //! The ddnav command line.
 
+mod bench_map;
 mod bench_plan;
+mod bench_search;
 mod calibrate;
 mod common;
 mod draw;
 mod log;
+mod map;
 mod params;
 mod picture;
 mod plan;
@@ -34,6 +37,9 @@ enum Command {
     Plan(plan::Arguments),
     /// Draw a trace in its world
     Draw(draw::Arguments),
+    /// Look at map files
+    #[command(subcommand)]
+    Map(map::Command),
     /// List every parameter of a robot, with its value and meaning
     Params(params::Arguments),
     /// Run odometry and mapping on a recording
@@ -49,6 +55,10 @@ enum Command {
 enum Bench {
     /// The paper's planning benchmark: time, length, smoothness and integration error
     Plan(bench_plan::Arguments),
+    /// Jump point search against the known lengths of MovingAI scenarios, and against a plain A*
+    Search(bench_search::Arguments),
+    /// The distance field and the path search on one map
+    Map(bench_map::Arguments),
 }
 
 fn run(command: Command, output: Output) -> Result<(), Error> {
@@ -56,6 +66,9 @@ fn run(command: Command, output: Output) -> Result<(), Error> {
         Command::Plan(arguments) => plan::run(&arguments, output),
         Command::Bench(Bench::Plan(arguments)) => bench_plan::run(&arguments, output),
         Command::Draw(arguments) => draw::run(&arguments, output),
+        Command::Bench(Bench::Search(arguments)) => bench_search::run(&arguments, output),
+        Command::Bench(Bench::Map(arguments)) => bench_map::run(&arguments, output),
+        Command::Map(command) => map::run(&command, output),
         Command::Params(arguments) => params::run(&arguments, output),
         Command::Replay(arguments) => replay::run(&arguments, output),
         Command::Calibrate(arguments) => calibrate::run(&arguments, output),

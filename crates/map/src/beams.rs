@@ -74,6 +74,7 @@ pub struct Beams {
     step_height: f32,
     height: f32,
     max_slope: f32,
+    noise: f32,
     /// The sensor's place in the body frame.
     pub(crate) sensor: Point,
     pub(crate) sensor_height: f32,
@@ -94,6 +95,7 @@ impl Beams {
             step_height: config.robot.step_height as f32,
             height: config.robot.height as f32,
             max_slope: config.mapper.max_slope as f32,
+            noise: config.mapper.range_noise as f32,
             sensor: Point::zeros(),
             sensor_height: 0.0,
             planar: true,
@@ -213,41 +215,63 @@ impl Beams {
     /// Walks outwards, following the ground for as long as it rises gently from one ring to the next.
     fn classify_column(&self, column: &mut [Beam]) {
         column.sort_unstable_by(|a, b| a.slope.total_cmp(&b.slope));
-        let (mut ground_range, mut ground_height, mut ground_slope) = (0.0, 0.0, 0.0f32);
-        for index in 0..column.len() {
-            let Beam { range, top: height, kind, .. } = column[index];
-            let (run, rise) = (range - ground_range, height - ground_height);
-            let excess = rise - ground_slope * run.max(0.0);
-            let is_gentle = run >= SHORTEST_RUN && rise <= self.max_slope * run;
-            if kind == Kind::Miss || excess > self.height && !is_gentle {
-                column[index].kind = if kind == Kind::Miss { kind } else { Kind::Overhead };
-                continue;
+        let mut ground = Ground { range: 0.0, height: 0.0, slope: 0.0 };
+        let mut rest = column;
+        while let Some((beam, higher)) = rest.split_first_mut() {
+            if beam.kind != Kind::Miss {
+                self.classify(beam, higher, &mut ground);
             }
-            let is_apart = |next: &&Beam| (next.range - range).abs().max((next.top - height).abs()) >= SHORTEST_RUN;
-            let next =
-                column[index + 1..].iter().take(64).find(is_apart).map(|next| (next.range - range, next.top - height));
-            // A ramp that began somewhere after the last ground goes on at least as steeply as it has seemed to rise.
-            let least_slope = if excess <= self.step_height { f32::MIN } else { 0.7 * rise / run };
-            let goes_on = next.is_some_and(|(on, up)| on > 0.0 && (least_slope..=self.max_slope).contains(&(up / on)));
-            let face = next.filter(|(on, _)| on.abs() < SHORTEST_RUN).map(|(_, up)| up);
-
-            let beam = &mut column[index];
-            if is_gentle && goes_on {
-                let onward = next.map_or(0.0, |(on, up)| up / on);
-                (ground_range, ground_height, ground_slope) = (range, height.max(0.0), onward.min(rise / run).max(0.0));
-                // The first point of a ramp understates its slope.
-                ground_slope = if excess > self.step_height { onward } else { ground_slope };
-                beam.kind = Kind::Ground;
-            } else if excess <= self.step_height || height <= self.step_height {
-                beam.kind = Kind::Ground;
-            } else if excess > self.height {
-                beam.kind = Kind::Overhead;
-            } else {
-                beam.kind = if is_gentle && face.is_none() { Kind::Doubtful } else { Kind::Obstacle };
-                beam.top += face.unwrap_or(0.0).max(0.0);
-            }
+            rest = higher;
         }
     }
+
+    #[inline]
+    fn classify(&self, beam: &mut Beam, higher: &[Beam], ground: &mut Ground) {
+        let (range, height) = (beam.range, beam.top);
+        let (run, rise) = (range - ground.range, height - ground.height);
+        let excess = rise - ground.slope * run.max(0.0);
+        let is_gentle = run >= SHORTEST_RUN && rise <= self.max_slope * run + self.noise;
+        let is_low = excess <= self.step_height || height <= self.step_height;
+        let steps = higher.iter().map(|next| (next.range - range, next.top - height));
+        let face = || steps.clone().take(24).find(|&(on, up)| on.abs() < SHORTEST_RUN && up > 0.04).map(|(_, up)| up);
+        // A ramp that began somewhere after the last ground goes on at least as steeply as it has seemed to rise.
+        let onward_slope = || {
+            let (on, up) = steps.clone().take(96).find(|&(on, up)| on.abs().max(up.abs()) >= 3.0 * SHORTEST_RUN)?;
+            let least = if is_low { f32::MIN } else { 0.7 * rise / run - 0.8 * self.noise / on };
+            Some(up / on).filter(|slope| on > 0.0 && (least..=self.max_slope + 1.5 * self.noise / on).contains(slope))
+        };
+
+        beam.kind = if height <= self.step_height / 3.0 {
+            *ground = Ground { range, height: height.max(0.0), slope: 0.0 };
+            Kind::Ground
+        } else if is_gentle
+            && face().is_none()
+            && let Some(onward) = onward_slope()
+        {
+            // The first point of a ramp understates its slope.
+            *ground = Ground { range, height, slope: if is_low { onward.min(rise / run) } else { onward }.max(0.0) };
+            Kind::Ground
+        } else if is_low {
+            Kind::Ground
+        } else if excess > self.height {
+            Kind::Overhead
+        } else {
+            let face = face();
+            beam.top += face.unwrap_or(0.0);
+            if face.is_none() && rise <= self.max_slope * run + self.step_height / 2.0 {
+                Kind::Doubtful
+            } else {
+                Kind::Obstacle
+            }
+        };
+    }
+}
+
+/// The last point of a column that was surely ground, and how the ground rises there.
+struct Ground {
+    range: f32,
+    height: f32,
+    slope: f32,
 }
 
 /// The column of a direction, by an arctangent that is good to a hundredth of a degree.

@@ -87,6 +87,11 @@ fn number(value: &Value) -> Option<f64> {
 
 fn pose(value: &Value) -> Option<Pose> {
     match value {
+        // With semicolons between the numbers, the commas at which YAML has split them are decimal marks.
+        Value::Array(items) if value.to_string().contains(';') => {
+            let parts = items.iter().map(|item| item.as_str().map_or_else(|| item.to_string(), String::from));
+            parts.collect::<Vec<_>>().join(",").parse().ok()
+        }
         Value::Array(items) => match &items[..] {
             [x, y, yaw] => Some(Pose::new(number(x)?, number(y)?, number(yaw)?)),
             _ => None,

@@ -1,11 +1,15 @@
 //! The image half of a map.
 
 use std::fs::File;
-use std::io::BufReader;
+use std::io::{BufRead, BufReader, Cursor, Read, Seek, SeekFrom};
 use std::path::Path;
 
 use ddnav_core::InputError;
-use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, ImageReader};
+use ddnav_core::limits::MAX_MAP_CELLS;
+use image::codecs::bmp::BmpDecoder;
+use image::codecs::png::PngDecoder;
+use image::codecs::pnm::{PnmDecoder, SampleEncoding};
+use image::{DynamicImage, ImageDecoder, ImageError, ImageFormat, Limits};
 
 use crate::{Grid, Lattice};
 
@@ -45,22 +49,55 @@ pub(super) fn has_image_extension(path: &Path) -> bool {
 
 /// Reads an image of the kind that its content shows, whatever its name.
 pub(super) fn read(path: &Path) -> Result<Picture, InputError> {
-    let unreadable = |error: std::io::Error| InputError::new(format!("cannot be read: {error}"));
-    let file = File::open(path).map_err(unreadable)?;
-    let file_bytes = file.metadata().map_err(unreadable)?.len();
-    let reader = ImageReader::new(BufReader::new(file)).with_guessed_format().map_err(unreadable)?;
+    let mut file = BufReader::new(File::open(path).map_err(broken)?);
+    let file_bytes = file.get_ref().metadata().map_err(broken)?.len();
+    // Editors put a byte-order mark before an ASCII image.
+    if file.fill_buf().map_err(broken)?.starts_with(b"\xef\xbb\xbfP") {
+        file.consume(3);
+    }
     // The most pixels that a byte of each format can hold: by deflate at one bit a pixel, by run lengths, and plainly.
-    let pixels_per_byte = match reader.format() {
-        Some(ImageFormat::Png) => 1032 * 8,
-        Some(ImageFormat::Bmp) => 128,
-        Some(ImageFormat::Pnm) => 8,
-        _ => return Err(InputError::new("is not a PGM, PNG or BMP image")),
-    };
-    let decoder = reader.into_decoder().map_err(broken)?;
+    match image::guess_format(file.fill_buf().map_err(broken)?) {
+        Ok(ImageFormat::Png) => {
+            decode(PngDecoder::with_limits(file, Limits::default()).map_err(broken)?, file_bytes, 1032 * 8)
+        }
+        Ok(ImageFormat::Bmp) => decode(BmpDecoder::new(file).map_err(broken)?, file_bytes, 128),
+        Ok(ImageFormat::Pnm) => decode(open_pnm(file, file_bytes)?, file_bytes, 8),
+        _ => Err(InputError::new("is not a PGM, PNG or BMP image")),
+    }
+}
+
+/// A binary PGM has nothing but its header to say where rows end, so surplus bytes would shift or shear the map.
+fn open_pnm(mut file: BufReader<File>, file_bytes: u64) -> Result<impl ImageDecoder, InputError> {
+    let start = file.stream_position().map_err(broken)?;
+    let probe = PnmDecoder::new(&mut file).map_err(broken)?;
+    let ((width, height), pixel_bytes) = (probe.dimensions(), probe.total_bytes());
+    let is_binary = probe.subtype().sample_encoding() == SampleEncoding::Binary;
+    Lattice::check_size(width as usize, height as usize)?;
+    let end = file.stream_position().map_err(broken)?;
+    let surplus = if is_binary { file_bytes.saturating_sub(end + pixel_bytes) } else { 0 };
+    if surplus >= u64::from(width.min(height)).max(4) {
+        return Err(InputError::new(format!("has more pixels than the {width} x {height} that its header states")));
+    }
+    let mut header = Vec::new();
+    file.seek(SeekFrom::Start(start)).map_err(broken)?;
+    file.by_ref().take(end - start).read_to_end(&mut header).map_err(broken)?;
+    if surplus > 0 && header.ends_with(b"\r") && file.fill_buf().map_err(broken)?.starts_with(b"\n") {
+        file.consume(1);
+    }
+    PnmDecoder::new(Cursor::new(header).chain(file)).map_err(broken)
+}
+
+fn decode(decoder: impl ImageDecoder, file_bytes: u64, pixels_per_byte: u64) -> Result<Picture, InputError> {
     let (width, height) = (decoder.dimensions().0 as usize, decoder.dimensions().1 as usize);
     Lattice::check_size(width, height)?;
     if (width * height) as u64 > file_bytes.saturating_mul(pixels_per_byte) {
         return Err(InputError::new(format!("is cut short: {file_bytes} bytes cannot hold {width} x {height} pixels")));
+    }
+    if decoder.total_bytes() > 4 * MAX_MAP_CELLS as u64 {
+        return Err(InputError::new(format!(
+            "is over the limit of {} bytes once decoded: save it as 8-bit grey",
+            4 * MAX_MAP_CELLS
+        )));
     }
     let (greys, translucent) = match DynamicImage::from_decoder(decoder).map_err(broken)? {
         DynamicImage::ImageLuma8(image) => (image.into_raw(), Vec::new()),
@@ -85,11 +122,12 @@ fn flatten<T: Copy + Into<u32>>(samples: &[T], channels: usize, white: T) -> (Ve
     (samples.chunks_exact(channels).map(grey).collect(), translucent)
 }
 
-fn broken(error: ImageError) -> InputError {
-    match error {
+fn broken(error: impl Into<ImageError>) -> InputError {
+    match error.into() {
         ImageError::IoError(error) if error.kind() == std::io::ErrorKind::UnexpectedEof => {
             InputError::new("is cut short: it has fewer pixels than its header states")
         }
+        ImageError::IoError(error) => InputError::new(format!("cannot be read: {error}")),
         error => InputError::new(format!("is broken: {}", error.to_string().replace(char::is_control, " "))),
     }
 }

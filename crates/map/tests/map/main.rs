@@ -1,3 +1,6 @@
 //! Tests of the map crate through its public interface.
 
 mod esdf;
+mod files;
+mod lidar;
+mod mapper;
