@@ -38,12 +38,7 @@ fn number(text: &str) -> Result<f64, &'static str> {
 
 pub(crate) fn run(arguments: &Arguments, output: Output) -> Result<(), Error> {
     let Arguments { wheel_radius, track, .. } = *arguments;
-    let mut config = Config::default();
-    config.set_all([("robot.wheel_radius", &Value::Number(wheel_radius)), ("robot.track", &Value::Number(track))])?;
-    let calibrator = if is_bag(&arguments.log) { read_bag(arguments, &config)? } else { read_table(arguments)? };
-    let Calibration { icr, traction, turned, heading_errors: [fitted, ideal], .. } =
-        calibrator.finish().map_err(|error| Error::NoResult(error.to_string()))?;
-
+    let Calibration { icr, traction, turned, heading_errors: [fitted, ideal], .. } = fit(arguments)?;
     let json = json!({
         "x": icr.x, "y_left": icr.y_left, "y_right": icr.y_right, "effective_track": icr.track(), "traction": traction,
         "turned": turned, "heading_error": fitted, "ideal_heading_error": ideal,
@@ -59,6 +54,14 @@ pub(crate) fn run(arguments: &Arguments, output: Output) -> Result<(), Error> {
     );
     output.result(&json, text);
     Ok(())
+}
+
+fn fit(arguments: &Arguments) -> Result<Calibration, Error> {
+    let [wheel_radius, track] = [arguments.wheel_radius, arguments.track].map(Value::Number);
+    let mut config = Config::default();
+    config.set_all([("robot.wheel_radius", &wheel_radius), ("robot.track", &track)])?;
+    let calibrator = if is_bag(&arguments.log) { read_bag(arguments, &config)? } else { read_table(arguments)? };
+    calibrator.finish().map_err(|error| Error::NoResult(error.to_string()))
 }
 
 /// Other kinds of bag count too, so that the bag reader can say how to convert them.
@@ -124,4 +127,107 @@ fn read_bag(arguments: &Arguments, config: &Config) -> Result<Calibrator, Error>
     }
     warnings.warn("the poses are the bag's Odometry; if that is computed from the wheels, it cannot show their slip");
     Ok(by_odometry)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use ddnav_core::msg::Command;
+    use ddnav_sim::{Obstacle, Readings, Simulator, World};
+
+    use super::*;
+
+    /// 15 s of a skid-steer robot in a furnished room, with the true pose at each tick.
+    fn record(yaw_rate: f64) -> Vec<(Readings, Pose)> {
+        let truth = "simulator: {icr: {x: 0.06, y_left: 0.36, y_right: -0.28}, traction: 0.9, lidar: {beams: 360}}";
+        let config = Config::from_yaml(&format!("robot: {{wheel_radius: 0.1, track: 0.4}}\n{truth}")).unwrap();
+        let walls = [[-4.0, -5.0, 9.0, -4.0], [-4.0, 7.0, 9.0, 8.0], [-5.0, -5.0, -4.0, 8.0], [9.0, -5.0, 10.0, 8.0]];
+        let mut world = World::from_obstacles(walls.map(|[x, y, to_x, to_y]| Obstacle::block([x, y], [to_x, to_y])));
+        world.add(Obstacle::cylinder(-2.0, 1.0, 0.4));
+        let mut simulator = Simulator::new(&config, world, Pose::default(), 0);
+        let tick = |_| {
+            let t = simulator.time();
+            simulator.on_command(Command::Twist { speed: 0.5 * (0.2 * t).sin(), yaw_rate: yaw_rate * (0.6 * t).sin() });
+            (simulator.step(), simulator.truth().in_odom())
+        };
+        (0..3000).map(tick).collect()
+    }
+
+    fn table(record: &[(Readings, Pose)], time_unit: f64) -> Vec<u8> {
+        let row = |(readings, pose): &(Readings, Pose)| {
+            let Wheels { stamp, left, right } = readings.wheels?;
+            Some(
+                format!("{};{left};{right};{};{};{}\r\n", stamp / time_unit, pose.x, pose.y, pose.yaw)
+                    .replace('.', ","),
+            )
+        };
+        format!("\u{feff}t;wheel_left;wheel_right;x;y;yaw\r\n{}", record.iter().filter_map(row).collect::<String>())
+            .into()
+    }
+
+    /// An MCAP file with joint states, and with either scans or the true poses.
+    fn bag(record: &[(Readings, Pose)], with_lidar: bool) -> Vec<u8> {
+        let words = |values: &[u32]| values.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<u8>>();
+        let doubles = |values: &[f64]| values.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<u8>>();
+        let string = |text: &str| [&words(&[text.len() as u32]), text.as_bytes()].concat();
+        let mut file = b"\x89MCAP0\r\n".to_vec();
+        let mut put =
+            |kind: u8, body: Vec<u8>| file.extend([&[kind][..], &words(&[body.len() as u32, 0]), &body].concat());
+        for (id, name) in [(1, "JointState"), (2, if with_lidar { "LaserScan" } else { "Odometry" })] {
+            put(3, [vec![id, 0], string(name)].concat());
+            put(4, [vec![id, 0, id, 0], string(name), string("cdr"), words(&[0])].concat());
+        }
+        // Each name's length is chosen so that what follows it is aligned.
+        let mut message = |id: u8, stamp: f64, body: Vec<u8>| {
+            let header = [words(&[stamp as u32, (stamp.fract() * 1e9) as u32]), string("bot\0")].concat();
+            put(5, [vec![id, 0], vec![0; 20], vec![0, 1, 0, 0], header, body].concat());
+        };
+        for (readings, pose) in record {
+            if let Some(Wheels { stamp, left, right }) = readings.wheels {
+                let names = [words(&[2]), string("wheel_left_\0"), string("wheel_right\0")].concat();
+                message(1, stamp, [names, words(&[0, 2, 0]), doubles(&[left, right])].concat());
+                if !with_lidar {
+                    let (sin, cos) = (pose.yaw / 2.0).sin_cos();
+                    let place = doubles(&[pose.x, pose.y, 0.0, 0.0, 0.0, sin, cos]);
+                    message(2, stamp, [string("bot\0"), place, doubles(&[0.0; 78])].concat());
+                }
+            }
+            if let (Some(scan), Some(sweep), true) = (&readings.scan, &readings.ranges, with_lidar) {
+                let head = [sweep.angle_min, 0.0, sweep.angle_increment, sweep.time_increment, 0.1, 0.1, 20.0];
+                let ranges: Vec<u32> = sweep.ranges.iter().map(|range| range.to_bits()).collect();
+                message(2, scan.stamp, [words(&head.map(f32::to_bits)), words(&[360]), words(&ranges)].concat());
+            }
+        }
+        put(2, vec![0; 20]);
+        file
+    }
+
+    fn fit_file(bytes: &[u8]) -> Result<Calibration, Error> {
+        let mut file = tempfile::NamedTempFile::new().unwrap();
+        file.write_all(bytes).unwrap();
+        let (log, topics) = (file.path().to_owned(), Topics::default());
+        fit(&Arguments { log, wheel_radius: 0.1, track: 0.4, base_frame: "bot".into(), topics })
+    }
+
+    #[test]
+    fn tables_and_bags_give_the_true_icrs() {
+        let record = record(1.2);
+        for (form, bytes) in
+            [("table", table(&record, 1.0)), ("poses", bag(&record, false)), ("lidar", bag(&record, true))]
+        {
+            let Calibration { icr, traction, .. } = fit_file(&bytes).unwrap();
+            let errors = [icr.x - 0.06, icr.y_left - 0.36, icr.y_right + 0.28, traction - 0.9];
+            assert!(errors.iter().all(|error| error.abs() < 0.015), "{form}: {errors:?}");
+        }
+    }
+
+    #[test]
+    fn a_log_that_cannot_tell_says_why() {
+        for (bytes, why) in
+            [(table(&record(0.1), 1.0), "too little turning"), (table(&record(1.2), 1e-3), "in seconds")]
+        {
+            assert!(matches!(fit_file(&bytes), Err(Error::NoResult(message)) if message.contains(why)), "{why}");
+        }
+    }
 }

@@ -42,6 +42,9 @@ pub enum CalibrationError {
     /// It holds only this much driving, in metres.
     #[error("the log has too little driving: {0:.1} m, and {least} is needed", least = LEAST[1])]
     TooLittleDriving(f64),
+    /// No poses and wheel speeds are close enough in time to be compared.
+    #[error("no poses and wheel speeds lie close together in time: check that the times rise, and are in seconds")]
+    Untimed,
     /// No skid-steer robot moves like this.
     #[error(
         "the poses do not follow the wheels: check that left and right are not swapped, that both are in rad/s and positive forwards, and that yaw is in radians"
@@ -67,6 +70,7 @@ pub struct Calibrator {
     travel: Travel,
     /// The last pose used, then those for which the wheel speeds have yet to come.
     poses: VecDeque<(f64, Pose)>,
+    pose_count: usize,
     open: Span,
     spans: Vec<Span>,
 }
@@ -88,6 +92,7 @@ impl Calibrator {
         let is_old = |&(then, last): &(f64, Pose)| last == pose || (time - then).abs() < 0.04;
         if pose.is_valid() && time.is_finite() && !self.poses.back().is_some_and(is_old) {
             self.poses.retain(|(then, _)| (time - then).abs() < 2.0 * LONGEST_GAP);
+            self.pose_count += 1;
             self.poses.push_back((time, pose));
             self.use_poses();
         }
@@ -105,7 +110,9 @@ impl Calibrator {
         let total =
             |amount: fn(&Span) -> f64| self.spans.iter().map(amount).filter(|&a| a > MOVING).fold(0.0, |a, b| a + b);
         let (turned, driven) = (total(|span| span.change.z.abs()), total(|span| span.regressor.column(1).norm()));
-        if turned < LEAST[0] {
+        if self.spans.is_empty() && self.pose_count > 100 {
+            return Err(CalibrationError::Untimed);
+        } else if turned < LEAST[0] {
             return Err(CalibrationError::TooLittleTurning(turned));
         } else if driven < LEAST[1] {
             return Err(CalibrationError::TooLittleDriving(driven));

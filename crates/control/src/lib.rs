@@ -3,7 +3,6 @@
 //! [`IcrEstimator`] and [`Controller`] are nodes: plain structs that are given messages and the time.
 
 mod calibration;
-mod clock;
 mod controller;
 mod drive;
 mod estimator;

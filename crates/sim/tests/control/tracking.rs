@@ -162,3 +162,20 @@ fn an_offset_is_steered_out_before_the_end() {
         assert!(rig.fault.is_none() && distance < 0.01 && turn < 0.01, "{speed} m/s: {distance} m, {turn} rad");
     }
 }
+
+#[test]
+fn slow_odometry_and_other_command_rates_will_do() {
+    for (rate, odometry_every) in [(10.0, 2), (20.0, 20), (30.0, 10), (200.0, 20)] {
+        let config = robot("jackal", &[("controller.rate", rate)]);
+        let mut rig = Rig::open(&config, 0);
+        rig.odometry_every = odometry_every;
+        rig.drive(&wander(&config, 8.0, 0));
+        let (mean, worst) = rig.tracking();
+        assert!(
+            rig.fault.is_none() && mean < 0.01 && worst < 0.03 && rig.miss().0 < 0.01,
+            "{rate} Hz: {mean}, {worst}"
+        );
+        let seconds = rig.commands[rig.commands.len() - 1].0 - rig.commands[0].0;
+        assert!((rig.commands.len() as f64 / seconds / rate - 1.0).abs() < 0.02);
+    }
+}

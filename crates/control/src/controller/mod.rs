@@ -1,24 +1,22 @@
 //! The controller node: follow the trajectory while that is safe, and otherwise stop and say why.
 
-use ddnav_core::msg::{Command, Odometry, Scan, Slip, TimedTrajectory};
-use ddnav_core::{Config, Failure, PlanError, Status};
+mod checks;
+mod clock;
 
-use crate::clock::{Clock, Jump, Tick};
+use ddnav_core::msg::{Command, Odometry, Scan, Slip, TimedTrajectory};
+use ddnav_core::{Config, Failure, PlanError, Pose, Status};
+
+use self::checks::{check_age, check_tracking, has_arrived};
+use self::clock::{Clock, Jump, Tick};
 use crate::drive::{Drive, Setpoint};
-use crate::motion::{Course, Sample, Speeds};
+use crate::motion::{Course, Speeds};
 use crate::nmpc::{Nmpc, Problem};
 use crate::observer::{Estimate, Observer};
 use crate::reference::Reference;
 use crate::safety::{Guard, Proposal};
 
-/// Errors along the heading (m) and of the heading (rad) at which the robot has arrived.
-const ARRIVED: [f64; 2] = [0.004, 0.004];
-/// Demands (m/s, rad/s) under which it may then simply stop.
-const CREEPING: [f64; 2] = [0.02, 0.04];
 /// Seconds after a trajectory's end at which the robot stops, wherever it is.
 const SETTLING: f64 = 2.0;
-/// Differences of speed (m/s) and yaw rate (rad/s) at which a trajectory cannot be joined.
-const JOINABLE: [f64; 2] = [0.4, 0.8];
 /// Zero is commanded for this long before the controller falls silent, in seconds.
 const FAREWELL: f64 = 0.5;
 /// How long a reason or warning is reported after it last applied, in seconds.
@@ -237,7 +235,8 @@ impl Controller {
         self.reference.lag = self.drive.lag;
         self.reference.advance(start.time);
         let target = self.reference.sample(start.time);
-        self.check_tracking(start, &target)?;
+        let under_way = self.mode == Mode::Following;
+        check_tracking(start, &target, under_way, &self.config.controller)?;
 
         let demand = self.drive.speeds(self.setpoint);
         if start.time >= end && (start.time > end + SETTLING || has_arrived(start, demand, &target)) {
@@ -253,7 +252,6 @@ impl Controller {
         let demand = self.nmpc.solve(&problem, tick.elapsed);
         let demand = demand.ok_or_else(|| Failure::TrackingLost.because("the NMPC met a number that is not finite"))?;
         let pose = self.observer.pose_at(tick.now, drive).unwrap_or(start.pose);
-        let under_way = self.mode == Mode::Following;
         self.guard.approve(&Proposal { pose, path: &self.nmpc.prediction, course, drive, under_way })?;
         (self.mode, self.fault, self.last_moved) = (Mode::Following, None, tick.now);
         Ok(Some(demand))
@@ -269,19 +267,6 @@ impl Controller {
                 Some((time, what)) if now - time < REPORTING => why.failure.because(format!("{}; {what}", why.message)),
                 _ => why,
             })
-    }
-
-    fn check_tracking(&self, start: &Estimate, target: &Sample) -> Result<(), PlanError> {
-        let (distance, turn) = (start.pose.distance(&target.pose), start.pose.turn_to(&target.pose).abs());
-        let mismatch = (start.speeds() - target.speeds).abs();
-        let (share, joinable) =
-            if self.mode == Mode::Following { (1.0, true) } else { (0.5, mismatch < JOINABLE.into()) };
-        let settings = &self.config.controller;
-        if distance < share * settings.max_position_error && turn < share * settings.max_heading_error && joinable {
-            return Ok(());
-        }
-        let errors = format!("{distance:.2} m, {turn:.2} rad and {:.2} m/s", mismatch.x);
-        Err(Failure::TrackingLost.because(format!("the robot is {errors} off its trajectory")))
     }
 
     /// The demand that drives the checked stop, or else brakes on the present arc.
@@ -302,7 +287,7 @@ impl Controller {
         if start.pose.distance(&planned.pose) > 0.15 || start.pose.turn_to(&planned.pose).abs() > 0.3 {
             start.pose = planned.pose;
         } else if lead * planned.speeds.x < 0.0 {
-            start.pose = ddnav_core::Pose::at(start.pose.position() - planned.pose.forward() * lead, start.pose.yaw);
+            start.pose = Pose::at(start.pose.position() - planned.pose.forward() * lead, start.pose.yaw);
         }
         let problem = Problem {
             start: &start,
@@ -326,18 +311,4 @@ impl Controller {
         }
         self.drive.command(sent)
     }
-}
-
-fn check_age(what: &str, newest: Option<f64>, now: f64, timeout: f64) -> Result<(), PlanError> {
-    match newest {
-        Some(time) if now - time <= timeout => Ok(()),
-        Some(_) => Err(Failure::StaleInput.because(format!("the newest {what} is more than {timeout} s old"))),
-        None => Err(Failure::StaleInput.because(format!("no usable {what} has come"))),
-    }
-}
-
-/// A sideways error is left out: nothing short of a new manoeuvre could remove it.
-fn has_arrived(start: &Estimate, demand: Speeds, target: &Sample) -> bool {
-    let along = (start.pose.position() - target.pose.position()).dot(&target.pose.forward());
-    Speeds::new(along, start.pose.turn_to(&target.pose)).abs() < ARRIVED.into() && demand.abs() < CREEPING.into()
 }
