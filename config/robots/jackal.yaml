@@ -17,6 +17,8 @@
         x: 0.0
         y_left: 0.282
         y_right: -0.282
+    planner:
+      prefer_forwards: true
     simulator:
       icr:
         x: 0.01

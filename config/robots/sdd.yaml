@@ -10,6 +10,8 @@
       max_yaw_acceleration: 2.5
       wheel_radius: 0.08
       track: 0.36
+    planner:
+      prefer_forwards: true
     simulator:
       icr:
         x: 0.0

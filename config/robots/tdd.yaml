@@ -16,6 +16,8 @@
         x: 0.05
         y_left: 0.30
         y_right: -0.30
+    planner:
+      prefer_forwards: true
     simulator:
       icr:
         x: 0.12

@@ -1,5 +1,6 @@
 //! The ddnav command line.
 
+mod bench_loop;
 mod bench_map;
 mod bench_plan;
 mod bench_search;
@@ -12,6 +13,7 @@ mod params;
 mod picture;
 mod plan;
 mod replay;
+mod sim;
 mod table;
 
 use std::process::ExitCode;
@@ -40,6 +42,8 @@ enum Command {
     /// Look at map files
     #[command(subcommand)]
     Map(map::Command),
+    /// Drive a simulated robot with the whole stack; with no options, through a built-in world
+    Sim(sim::Arguments),
     /// List every parameter of a robot, with its value and meaning
     Params(params::Arguments),
     /// Run odometry and mapping on a recording
@@ -59,6 +63,14 @@ enum Bench {
     Search(bench_search::Arguments),
     /// The distance field and the path search on one map
     Map(bench_map::Arguments),
+    /// The BARN benchmark: the whole stack in 300 cluttered worlds
+    Barn(bench_loop::barn::Arguments),
+    /// Seeded goals on your maps, known and unknown, with the three robots
+    Goals(bench_loop::goals::Arguments),
+    /// The time of a replanning cycle in the U-shaped trap
+    Replan(bench_loop::replan::Arguments),
+    /// Hours of random goals: failures, contact and memory
+    Soak(bench_loop::soak::Arguments),
 }
 
 fn run(command: Command, output: Output) -> Result<(), Error> {
@@ -69,6 +81,11 @@ fn run(command: Command, output: Output) -> Result<(), Error> {
         Command::Bench(Bench::Search(arguments)) => bench_search::run(&arguments, output),
         Command::Bench(Bench::Map(arguments)) => bench_map::run(&arguments, output),
         Command::Map(command) => map::run(&command, output),
+        Command::Bench(Bench::Barn(arguments)) => bench_loop::barn::run(&arguments, output),
+        Command::Bench(Bench::Goals(arguments)) => bench_loop::goals::run(&arguments, output),
+        Command::Bench(Bench::Replan(arguments)) => bench_loop::replan::run(&arguments, output),
+        Command::Bench(Bench::Soak(arguments)) => bench_loop::soak::run(&arguments, output),
+        Command::Sim(arguments) => sim::run(&arguments, output),
         Command::Params(arguments) => params::run(&arguments, output),
         Command::Replay(arguments) => replay::run(&arguments, output),
         Command::Calibrate(arguments) => calibrate::run(&arguments, output),
@@ -76,7 +93,7 @@ fn run(command: Command, output: Output) -> Result<(), Error> {
 }
 
 fn main() -> ExitCode {
-    let arguments = match Arguments::try_parse() {
+    let arguments = match Arguments::try_parse_from(sim::spread_goals(std::env::args_os())) {
         Ok(arguments) => arguments,
         Err(error) => return common::report_usage(&error),
     };

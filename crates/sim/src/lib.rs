@@ -1,13 +1,17 @@
 //! The simulated robot, its sensors and worlds, and the closed loop in one process.
 
+mod closed_loop;
 mod lidar;
 mod noise;
 mod plant;
+mod recorder;
 mod recording;
 mod scenario;
 mod simulator;
+mod stack;
 mod world;
 
+pub use closed_loop::{ClosedLoop, Knowledge};
 pub use recording::{Frame, Recording, Sample};
 pub use scenario::Scenario;
 pub use simulator::{Readings, Simulator};

@@ -46,6 +46,17 @@ pub struct Recording {
 }
 
 impl Recording {
+    /// Metres driven.
+    pub fn distance(&self) -> f64 {
+        self.samples.windows(2).map(|pair| pair[0].pose.distance(&pair[1].pose)).sum()
+    }
+
+    /// The mean tracking error while the robot moved, in metres.
+    pub fn mean_tracking_error(&self) -> f64 {
+        let moving = || self.samples.iter().filter(|sample| !sample.velocity.is_at_rest());
+        moving().map(|sample| sample.tracking_error).sum::<f64>() / moving().count().max(1) as f64
+    }
+
     /// The samples as CSV, starting with the columns `t,x,y,yaw` of the true pose.
     pub fn trace_csv(&self) -> String {
         let rows = self.samples.iter().map(|&Sample { t, pose, velocity, estimate, tracking_error }| {

@@ -77,8 +77,12 @@ pub(crate) fn run(arguments: &Arguments, output: Output) -> Result<(), Error> {
     }
     // A path that cannot be written should fail before the work, not after it.
     arguments.out.iter().try_for_each(|path| write_file(path, ""))?;
-    let results = solve_all(&config, &sets, if config.planner.solver == Solver::Lbfgs { 0 } else { arguments.baseline });
-    eprintln!("COUNTS {:?}", ddnav_planner::counts().map(|c| (c as f64 / 0.03 / results.lines.lines().count() as f64).round() / 100.0));
+    let results =
+        solve_all(&config, &sets, if config.planner.solver == Solver::Lbfgs { 0 } else { arguments.baseline });
+    eprintln!(
+        "COUNTS {:?}",
+        ddnav_planner::counts().map(|c| (c as f64 / 0.03 / results.lines.lines().count() as f64).round() / 100.0)
+    );
     arguments.out.iter().try_for_each(|path| write_file(path, &results.lines))?;
     report(&results, output);
     Ok(())
@@ -132,9 +136,10 @@ fn solve(planner: &mut Planner, config: &Config, query: &Query) -> (Outcome, ser
             Outcome { ms, measures: Some(Measures::of(&plan.trajectory, &config.planner)) },
             json!({"id": query.id, "ok": true, "ms": ms, "trajectory": plan.trajectory}),
         ),
-        (Err(error), ms) => {
-            (Outcome { ms, measures: None }, json!({"id": query.id, "ok": false, "ms": ms, "error": error.failure.name()}))
-        }
+        (Err(error), ms) => (
+            Outcome { ms, measures: None },
+            json!({"id": query.id, "ok": false, "ms": ms, "error": error.failure.name()}),
+        ),
     }
 }
 
@@ -149,16 +154,24 @@ fn timed<T>(mut work: impl FnMut() -> T) -> (T, f64) {
 }
 
 fn report(results: &Results, output: Output) {
-    let name = |(kind, band): &(String, usize)| BANDS.get(*band).map_or(kind.clone(), |band| format!("{kind} {}", band.0));
+    let name =
+        |(kind, band): &(String, usize)| BANDS.get(*band).map_or(kind.clone(), |band| format!("{kind} {}", band.0));
     let mut rows: Vec<Summary> = results.rows.iter().map(|(key, outcomes)| Summary::of(name(key), outcomes)).collect();
     rows.push(Summary::of("all".into(), &results.rows.values().flatten().copied().collect::<Vec<_>>()));
     let (mut text, mut baseline) = (table::render(&rows), None);
     let [ours, theirs] = &results.compared;
-    let both: Vec<_> = ours.iter().zip(theirs).filter_map(|(a, b)| Some(([a.ms, b.ms], [a.measures?, b.measures?]))).collect();
+    let both: Vec<_> =
+        ours.iter().zip(theirs).filter_map(|(a, b)| Some(([a.ms, b.ms], [a.measures?, b.measures?]))).collect();
     if !both.is_empty() {
-        let [time, objective] = [|one: &([f64; 2], [Measures; 2])| one.0, |one: &([f64; 2], [Measures; 2])| one.1.map(|m| m.objective)]
-            .map(|pair| both.iter().map(|one| pair(one)[1]).sum::<f64>() / both.iter().map(|one| pair(one)[0]).sum::<f64>());
-        text += &format!("On {} of these, lbfgs takes {time:.1} times as long for {objective:.3} times the objective.", both.len());
+        let [time, objective] =
+            [|one: &([f64; 2], [Measures; 2])| one.0, |one: &([f64; 2], [Measures; 2])| one.1.map(|m| m.objective)]
+                .map(|pair| {
+                    both.iter().map(|one| pair(one)[1]).sum::<f64>() / both.iter().map(|one| pair(one)[0]).sum::<f64>()
+                });
+        text += &format!(
+            "On {} of these, lbfgs takes {time:.1} times as long for {objective:.3} times the objective.",
+            both.len()
+        );
         baseline = Some(json!({"queries": both.len(), "time_ratio": time, "objective_ratio": objective}));
     }
     output.result(&json!({"rows": rows, "lbfgs": baseline}), text);

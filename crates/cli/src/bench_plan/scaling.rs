@@ -15,7 +15,8 @@ const DISTANCES: [f64; 3] = [10.0, 100.0, 1000.0];
 /// Times the optimiser alone, in strips 20 m wide with the clutter of the paper's middle density.
 pub(super) fn run(config: &Config, seed: u64, count: usize, output: Output) -> Result<(), Error> {
     let (mut maker, icr) = (Maker::new(config, seed), config.robot.icr());
-    let (mut rows, mut text) = (Vec::new(), String::from("distance m  routes  refused  optimiser ms  times the row above\n"));
+    let (mut rows, mut text) =
+        (Vec::new(), String::from("distance m  routes  refused  optimiser ms  times the row above\n"));
     let mut previous = None;
     for distance in DISTANCES {
         let cells = (1.2 * distance).max(20.0) as usize * 10;
@@ -26,7 +27,8 @@ pub(super) fn run(config: &Config, seed: u64, count: usize, output: Output) -> R
         let (routes, mut refused, mut ms) = (set.queries.len(), 0, 0.0);
         for query in &set.queries {
             let path = search.find(&esdf, query.start, query.goal, icr.x)?;
-            let (result, time) = timed(|| optimizer.solve(&esdf, &Request::new(State::at_rest(query.start), icr, &path)));
+            let (result, time) =
+                timed(|| optimizer.solve(&esdf, &Request::new(State::at_rest(query.start), icr, &path)));
             (refused, ms) = (refused + usize::from(result.is_err()), ms + time / routes as f64);
         }
         let growth = previous.replace(ms).map(|before: f64| ms / before);

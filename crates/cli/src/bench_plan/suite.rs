@@ -67,7 +67,8 @@ pub(super) fn load(folder: &Path) -> Result<Vec<Set>, Error> {
             let (grid, _) = Grid::load(folder.join("maps").join(format!("{}.yaml", row.map)))?;
             sets.push(Set { name: row.map, grid, queries: Vec::new() });
         }
-        let (start, goal) = (Pose::new(row.start_x, row.start_y, row.start_yaw), Pose::new(row.goal_x, row.goal_y, row.goal_yaw));
+        let (start, goal) =
+            (Pose::new(row.start_x, row.start_y, row.start_yaw), Pose::new(row.goal_x, row.goal_y, row.goal_yaw));
         sets[index].queries.push(Query { id: row.id, start, goal });
     }
     if sets.is_empty() {
@@ -91,7 +92,8 @@ impl<'a> Maker<'a> {
     /// Maps of the paper's kinds, with `count` queries in each band of each.
     pub(super) fn paper(&mut self, count: usize) -> Result<Vec<Set>, Error> {
         let mut grids = Vec::new();
-        for (squares, index) in [50, 100, 200].into_iter().flat_map(|squares| (0..3).map(move |index| (squares, index))) {
+        for (squares, index) in [50, 100, 200].into_iter().flat_map(|squares| (0..3).map(move |index| (squares, index)))
+        {
             grids.push((format!("rand{squares:03}_{index}"), self.squares([CELLS; 2], squares, 5)?));
         }
         grids.push(("sparse".into(), self.squares([CELLS; 2], 65, 10)?));
@@ -135,7 +137,8 @@ impl<'a> Maker<'a> {
     }
 
     fn pose(&mut self, grid: &Grid) -> Pose {
-        let [x, y] = [grid.width(), grid.height()].map(|cells| self.rng.random_range(0.0..cells as f64) * grid.resolution());
+        let [x, y] =
+            [grid.width(), grid.height()].map(|cells| self.rng.random_range(0.0..cells as f64) * grid.resolution());
         Pose::at(grid.origin().transform(Point::new(x, y)), self.rng.random_range(-PI..PI))
     }
 }

@@ -35,7 +35,8 @@ impl Measures {
                 let (jerk, yaw_jerk) = (arc.jerk(t), yaw.jerk(t));
                 pivot += Point::new(heading.cos(), heading.sin()) * (weight * speed);
                 sums.length += weight * speed.hypot(yaw_rate * lever.x);
-                sums.objective += weight * (weights.linear_jerk_weight * jerk.powi(2) + weights.yaw_jerk_weight * yaw_jerk.powi(2));
+                sums.objective +=
+                    weight * (weights.linear_jerk_weight * jerk.powi(2) + weights.yaw_jerk_weight * yaw_jerk.powi(2));
                 for (sum, value) in sums.smoothness.iter_mut().zip([acceleration, jerk, yaw_acceleration, yaw_jerk]) {
                     *sum += weight * value.abs() / duration;
                 }

@@ -1,0 +1,108 @@
+//! `ddnav bench goals`: seeded goals on maps, known and unknown, with the three robots.
+
+use std::path::PathBuf;
+
+use ddnav_core::{Config, Pose};
+use ddnav_map::Grid;
+use ddnav_planner::Planner;
+use ddnav_sim::{ClosedLoop, Knowledge, Scenario, World};
+use rand::SeedableRng;
+use rand::rngs::Xoshiro256PlusPlus;
+use serde::Serialize;
+
+use super::{Threads, free_pose, mean};
+use crate::common::{Error, Output};
+use crate::plan::load_map;
+
+const ROBOTS: [&str; 3] = ["sdd", "skdd", "tdd"];
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// The worlds, as map_server YAML files
+    #[arg(required = true, value_name = "M.yaml")]
+    maps: Vec<PathBuf>,
+    /// Goals in all, spread evenly over maps, robots, and known and unknown
+    #[arg(long, value_name = "N", default_value_t = 200, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
+    goals: u32,
+    /// The longest trip, in metres along the best route
+    #[arg(long, value_name = "METRES", default_value_t = 20.0)]
+    longest: f64,
+    /// Fixes the goals
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    #[command(flatten)]
+    threads: Threads,
+}
+
+#[derive(Serialize)]
+struct Run {
+    /// The arguments of `ddnav sim` that repeat the run.
+    repeat: String,
+    reached: bool,
+    contact: bool,
+    duration: f64,
+    /// Metres between the true pose and the estimate at the end.
+    drift: f64,
+    reason: Option<String>,
+}
+
+pub(crate) fn run(arguments: &Arguments, output: Output) -> Result<(), Error> {
+    let grids = arguments.maps.iter().map(|path| load_map(path)).collect::<Result<Vec<_>, _>>()?;
+    let indices: Vec<usize> = (0..arguments.goals as usize).collect();
+    let runs = arguments.threads.map(&indices, |&index| drive(arguments, &grids, index))?;
+
+    let count = |chosen: fn(&Run) -> bool| runs.iter().filter(|run| chosen(run)).count();
+    let (reached, contacts) = (count(|run| run.reached), count(|run| run.contact));
+    let (duration, drift) = (mean(runs.iter().map(|run| run.duration)), mean(runs.iter().map(|run| run.drift)));
+    let mut text = format!("{reached} of {} goals reached, {contacts} contacts; ", runs.len());
+    text += &format!("on average {duration:.1} s a trip, ending {drift:.3} m from the estimate\n");
+    for Run { repeat, reason, .. } in &runs {
+        text.extend(reason.iter().map(|reason| format!("{reason}\n    ddnav sim {repeat}\n")));
+    }
+    output.result(
+        &serde_json::json!({"goals": runs.len(), "reached": reached, "contacts": contacts, "runs": runs}),
+        text,
+    );
+    Ok(())
+}
+
+fn drive(arguments: &Arguments, grids: &[Grid], index: usize) -> Result<Run, Error> {
+    let (map, round) = (index % grids.len(), index / grids.len());
+    // Each map starts the cycle of robots and knowledge at its own place, so that a last, partial round is mixed too.
+    let (name, is_known) = (ROBOTS[(round + map) % 3], (round + map).is_multiple_of(2));
+    let (config, path) = (Config::load(name)?, arguments.maps[map].display());
+    let seed = arguments.seed.wrapping_mul(1_000_000).wrapping_add(index as u64);
+    let scenario = reachable_trip(&config, &grids[map], arguments.longest, seed);
+    let scenario = scenario.ok_or_else(|| Error::NoResult(format!("found no trip in {path} that {name} can make")))?;
+
+    let knowledge = if is_known { Knowledge::Known } else { Knowledge::Unknown };
+    let mut robot = ClosedLoop::new(&config, &scenario, knowledge, seed)?;
+    let ending = robot.play(&scenario, |_| ());
+    let (simulator, unknown) = (robot.simulator(), if is_known { "" } else { " --unknown" });
+    let (start, goal) = (scenario.start, scenario.goals[0]);
+    Ok(Run {
+        repeat: format!("--map {path} --robot {name} --start {start} --goal {goal} --seed {seed}{unknown}"),
+        reached: ending.is_ok(),
+        contact: simulator.contact().is_some(),
+        duration: simulator.time(),
+        drift: robot.estimate().map_or(0.0, |estimate| estimate.distance(&simulator.truth().in_map())),
+        reason: ending.err().map(|error| error.to_string()),
+    })
+}
+
+/// A start and goal between which the planner, given the true map, finds a trajectory.
+fn reachable_trip(config: &Config, grid: &Grid, longest: f64, seed: u64) -> Option<Scenario> {
+    let (mut rng, world) = (Xoshiro256PlusPlus::seed_from_u64(seed), World::from_grid(grid));
+    let mut planner = Planner::new(config, grid);
+    // Poses are rounded as they are printed, so that the printed command repeats the run exactly.
+    let mut draw = || free_pose(&mut rng, grid, &world, config)?.to_string().parse::<Pose>().ok();
+    let is_trip = |&(start, goal): &(Pose, Pose)| {
+        let length = |plan: ddnav_planner::Plan| {
+            plan.path.windows(2).map(|leg| (leg[1].position - leg[0].position).norm()).sum()
+        };
+        start.distance(&goal) <= longest
+            && planner.plan(start, goal).map(length).is_ok_and(|length: f64| length <= longest)
+    };
+    let (start, goal) = (0..2000).map_while(|_| draw().zip(draw())).find(is_trip)?;
+    Some(Scenario::new(world, start, vec![goal]))
+}

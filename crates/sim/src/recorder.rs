@@ -1,0 +1,83 @@
+//! Fills a [`Recording`] as a run goes.
+
+use ddnav_core::msg::{Odometry, TimedTrajectory};
+
+use crate::stack::Stack;
+use crate::{Frame, Recording, Sample, Simulator};
+
+/// Ticks between samples, between frames, and at first between maps.
+const SAMPLE_EVERY: u64 = 4;
+const FRAME_EVERY: u64 = 40;
+const MAP_EVERY: u64 = 100;
+/// Maps are thinned to stay within both of these.
+const MAX_MAPS: usize = 40;
+const MAX_MAP_CELLS: usize = 100_000_000;
+
+#[derive(Default)]
+pub(crate) struct Recorder {
+    pub(crate) in_full: bool,
+    recording: Recording,
+    ticks: u64,
+    /// How often the maps have been thinned by half.
+    thinnings: u32,
+}
+
+impl Recorder {
+    pub(crate) fn observe(&mut self, simulator: &Simulator, stack: &Stack) {
+        let (now, tick) = (simulator.time(), self.ticks);
+        self.ticks += 1;
+        if tick.is_multiple_of(SAMPLE_EVERY) {
+            self.recording.samples.push(sample(&simulator.truth(), stack));
+        }
+        if self.in_full && tick.is_multiple_of(FRAME_EVERY) {
+            self.recording.frames.push(frame(now, stack));
+        }
+        if self.in_full && tick > 0 && tick.is_multiple_of(MAP_EVERY << self.thinnings) {
+            let maps = &mut self.recording.maps;
+            maps.push((now, stack.mapper.grid()));
+            if maps.len() > MAX_MAPS || maps.iter().map(|(_, map)| map.cells().len()).sum::<usize>() > MAX_MAP_CELLS {
+                *maps = std::mem::take(maps).into_iter().step_by(2).collect();
+                self.thinnings += 1;
+            }
+        }
+    }
+
+    pub(crate) fn take(&mut self, now: f64, stack: &Stack) -> Recording {
+        if self.in_full {
+            self.recording.frames.push(frame(now, stack));
+            self.recording.maps.push((now, stack.mapper.grid()));
+        }
+        self.thinnings = 0;
+        std::mem::take(&mut self.recording)
+    }
+}
+
+fn sample(truth: &Odometry, stack: &Stack) -> Sample {
+    let error = |(odometry, running): (Odometry, &TimedTrajectory)| {
+        // Before it takes over, a trajectory is carried back from its start.
+        let (t, trajectory) = (odometry.stamp - running.stamp, &running.trajectory);
+        let state = trajectory.state(t);
+        let expected = state.pose.advanced(state.velocity(trajectory.icr_x()), t.min(0.0));
+        if t < trajectory.duration() { odometry.in_odom().distance(&expected) } else { 0.0 }
+    };
+    Sample {
+        t: truth.stamp,
+        pose: truth.in_map(),
+        velocity: truth.velocity,
+        estimate: stack.odometry.map_or(truth.in_map(), |odometry| odometry.in_map()),
+        tracking_error: stack.odometry.zip(stack.trajectory.as_ref()).map_or(0.0, error),
+    }
+}
+
+fn frame(now: f64, stack: &Stack) -> Frame {
+    let ahead = stack.odometry.zip(stack.trajectory.as_ref()).into_iter().flat_map(|(odometry, running)| {
+        let rest = running.trajectory.sample(0.1).filter(move |(t, _)| running.stamp + t >= now);
+        rest.map(move |(_, state)| odometry.map_from_odom.transform(state.pose.position()))
+    });
+    Frame {
+        t: now,
+        route: stack.route.waypoints.iter().map(|waypoint| waypoint.position).collect(),
+        trajectory: ahead.collect(),
+        status: stack.status(now).to_string(),
+    }
+}
