@@ -1,9 +1,10 @@
 """Prints the tables of docs/benchmarks/physics.md."""
 
 import argparse
+import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -22,8 +23,14 @@ BARN_WORLDS = list(range(0, 300, 30))
 
 @contextmanager
 def new_rig() -> Iterator[Rig]:
-    with tempfile.TemporaryDirectory() as folder, private_domain() as domain, closing(Rig(domain, Path(folder))) as rig:
-        yield rig
+    with tempfile.TemporaryDirectory() as folder, private_domain() as domain:
+        rig = Rig(domain, Path(folder))
+        try:
+            yield rig
+        finally:
+            # Closing prints the nodes' logs, which do not belong in the table.
+            with redirect_stdout(sys.stderr):
+                rig.close()
 
 
 def row(*cells: object) -> None:

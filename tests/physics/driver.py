@@ -75,4 +75,5 @@ def driving(
     with closing(engine):
         rig.stack(robot.name, settings).start(NAVIGATION)
         client = rig.client(lockstep=False)
-        yield Driver(client, Plant(client, robot, engine, seed))
+        with closing(Plant(client, robot, engine, seed)) as plant:
+            yield Driver(client, plant)

@@ -25,12 +25,23 @@ class Bridge : public WorldPlugin {
       axles.push_back(robot->GetJoint(axle->Get<std::string>("joint")));
       axles.back()->SetParam("fmax", 0, axle->Get<double>("torque"));
     }
+    HideRobotFromLidar();
     world->Physics()->GetContactManager()->SetNeverDropContacts(true);
     connection = event::Events::ConnectWorldUpdateBegin([this](const common::UpdateInfo &) { BeforeStep(); });
   }
 
  private:
   enum Request { STEP, SCAN };
+
+  // Classic reports false hits on a box that a ray passes exactly level with, as it does the robot's own deck.
+  void HideRobotFromLidar() const {
+    for (const auto &link : robot->GetLinks()) {
+      for (const auto &collision : link->GetCollisions()) {
+        collision->SetCategoryBits(GZ_SENSOR_COLLIDE);
+        collision->SetCollideBits(~GZ_SENSOR_COLLIDE);
+      }
+    }
+  }
 
   void BeforeStep() {
     NoteContacts();

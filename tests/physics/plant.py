@@ -41,6 +41,9 @@ class Plant:
         self.connect()
         client.guards.append(self.poll)
 
+    def close(self) -> None:
+        self.inbox.node.destroy_node()
+
     def connect(self) -> None:
         listen, speak = self.inbox.listen, self.inbox.node.create_publisher
         listen(Twist, "cmd_vel", self.on_twist, 1)
