@@ -100,10 +100,14 @@ impl Figure {
         self.canvas.line([Point::zeros(), Point::new(nose, 0.0)].map(place), pen);
     }
 
-    fn explain(&mut self, name: &str, pen: Pen) {
+    /// Adds an entry to the key, unless it is there.
+    pub(super) fn explain(&mut self, name: &str, pen: Pen) {
+        if self.canvas.shapes.iter().any(|shape| matches!(shape, Shape::Text { text, .. } if text == name)) {
+            return;
+        }
         self.canvas.line([0.0, 23.0].map(|x| self.key + Pixel::new(x, -4.0)), pen);
         self.canvas.text(self.key + Pixel::new(29.0, 0.0), name, Type::LABEL);
-        self.key.x += 52.0 + font::width(name, Type::LABEL.size);
+        self.key.x += 46.0 + font::width(name, Type::LABEL.size);
     }
 }
 

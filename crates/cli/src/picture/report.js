@@ -110,6 +110,7 @@ function drawChart({ canvas, readout, values, limits, range: [least, most] }) {
     stroke(context, [[0, down(level)], [width, down(level)]], isLimit ? RED : "#c5ccd1", 1, isLimit);
     context.fillText(level, 3, down(level) + (level > 0 ? 12 : -3));
   }
+  if (!limits.length) context.fillText(most.toPrecision(2), 3, 12);
   stroke(context, values.map((value, index) => [across(run.samples[index].t), down(value)]), BLUE, 1.6);
   stroke(context, [[across(now), 0], [across(now), height]], INK, 1);
   readout.textContent = values[indexAt(run.samples, now)]?.toFixed(3) ?? "";
@@ -168,6 +169,7 @@ function onKey(event) {
 async function main() {
   document.title = element("title").textContent = run.title;
   element("summary").textContent = run.summary;
+  element("movers").hidden = !run.movers.length;
   run.charts.forEach(addChart);
   Object.assign(element("scrub"), { min: start, max: end, oninput: (event) => seek(Number(event.target.value)) });
   const tiles = [run.world, ...run.maps.map((map) => map.tile)].filter(Boolean);

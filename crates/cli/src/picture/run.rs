@@ -29,6 +29,8 @@ impl Run<'_> {
         if let Some((_, found)) = self.recording.maps.last() {
             figure.grid(&world, Palette::WALLS);
             figure.grid(found, Palette::FOUND);
+            figure.explain("mapped", Pen::solid(Colour::INK, 9.0));
+            figure.explain("not mapped", Pen::solid(Colour::UNSEEN, 9.0));
         } else {
             figure.grid(&world, Palette::MAP);
         }

@@ -4,7 +4,7 @@ use super::tile::{Bounds, Palette};
 use super::*;
 use ddnav_core::{Body, Config, Knot, Point, Trajectory};
 use ddnav_map::Grid;
-use ddnav_sim::{Frame, Recording, Scenario};
+use ddnav_sim::{Frame, Obstacle, Recording, Scenario};
 
 const HOSTILE: &str = "</script><script>alert(\"&é\u{1}\")</script>@SCRIPT@@DATA@";
 
@@ -46,7 +46,8 @@ fn names_stay_text_and_an_empty_run_is_drawn() {
     let (folder, mut recording, mut frame) = (tempfile::tempdir().unwrap(), Recording::default(), Frame::default());
     frame.status = HOSTILE.into();
     recording.frames.push(frame);
-    let scenario = Scenario::built_in("clutter").unwrap();
+    let mut scenario = Scenario::built_in("clutter").unwrap();
+    scenario.world.add(Obstacle::person(&[(1.0, [1.0, -1.0]), (3.0, [1.0, 1.0])]));
     let run = Run { title: HOSTILE, config: &Config::default(), scenario: &scenario, recording: &recording };
     let (svg, html) = (folder.path().join("a.SVG"), folder.path().join("a.html"));
     run.plot(&svg.to_str().unwrap().parse().unwrap()).unwrap();
@@ -58,6 +59,7 @@ fn names_stay_text_and_an_empty_run_is_drawn() {
     let data = html.split_once(r#"application/json">"#).unwrap().1.split_once('<').unwrap().0;
     let data: serde_json::Value = serde_json::from_str(data).unwrap();
     assert!(data["title"] == HOSTILE && data["frames"][0]["status"] == HOSTILE);
+    assert_eq!(data["movers"][0]["stops"][1], serde_json::json!({"t": 3.0, "pose": [1.0, 1.0, 0.0]}));
 }
 
 #[test]
