@@ -19,6 +19,8 @@ from rig.stack import PREFIX, Stack, private_domain
 from rig.trips import Clicks
 
 BAD_INPUT = 2
+# Metres from the goal in truth that drift cannot explain.
+LOST = 0.5
 # Simulated seconds. The navigator gives up long before, if the robot gets nowhere.
 LONGEST_TRIP = 86400.0
 
@@ -90,6 +92,9 @@ def drive(client: Client, goals: list[Pose]) -> bool:
             return False
         for how, pose in (("by its own estimate", Pose.of(estimates[-1].pose.pose)), ("in truth", client.truth.pose)):
             print(f"{pose.distance(goal):.3f} m and {pose.turn(goal):.3f} rad from the goal {how}")
+        if client.truth.pose.distance(goal) > LOST:
+            print("failed: the robot is not where it thinks it is")
+            return False
         print(f"arrived in {took:.1f} s, without contact")
     return True
 

@@ -16,6 +16,8 @@ use crate::topics;
 const LOG_PERIOD: Duration = Duration::from_secs(5);
 /// A complaint that is not repeated is shown for this long.
 const COMPLAINT_LIFE: Duration = Duration::from_millis(1500);
+/// While the nodes are finding each other, what they lack is not worth a line.
+const START_UP: Duration = Duration::from_secs(3);
 const DIAGNOSTICS_PERIOD: Duration = Duration::from_secs(1);
 /// Seconds between two reports to the other nodes, if nothing changes.
 const HEARTBEAT: f64 = 0.2;
@@ -83,6 +85,8 @@ pub(super) struct Diagnostics {
     last_complaints: (u64, usize),
     /// When each kind of status was last logged.
     logged: BTreeMap<(Level, Option<&'static str>), Instant>,
+    logged_level: Level,
+    started: Instant,
 }
 
 impl Diagnostics {
@@ -98,6 +102,9 @@ impl Diagnostics {
             last_published: Instant::now(),
             last_complaints: (0, 0),
             logged: BTreeMap::new(),
+            // So that the first word that all is well is logged too.
+            logged_level: Level::Warn,
+            started: Instant::now(),
         })
     }
 
@@ -120,9 +127,10 @@ impl Diagnostics {
 
     fn log(&mut self, status: &Status) {
         let kind = (status.level, status.failure.map(|failure| failure.name()));
-        let news = status.level != Level::Ok || self.last.level != Level::Ok;
-        if news && self.logged.get(&kind).is_none_or(|at| at.elapsed() >= LOG_PERIOD) {
+        let news = status.level != Level::Ok || self.logged_level != Level::Ok;
+        if news && self.started.elapsed() > START_UP && self.logged.get(&kind).is_none_or(|at| at.elapsed() >= LOG_PERIOD) {
             self.logged.insert(kind, Instant::now());
+            self.logged_level = status.level;
             match status.level {
                 Level::Ok => r2r::log_info!(&self.logger, "{status}"),
                 Level::Warn => r2r::log_warn!(&self.logger, "{status}"),

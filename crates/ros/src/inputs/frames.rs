@@ -4,6 +4,7 @@
 //! history, a clock that jumps back needs no care.
 
 use std::collections::HashMap;
+use std::time::{Duration, Instant};
 
 use ddnav_core::config::RosConfig;
 use ddnav_core::limits::MAX_COORDINATE;
@@ -17,6 +18,8 @@ use crate::convert::{Converted, ensure};
 use crate::host::{Input, Need, Ports, Turn};
 use crate::topics;
 
+/// How long after the start a static transform may come, before it is missed and looked for on `tf`.
+const STATIC_PATIENCE: Duration = Duration::from_secs(2);
 const MOST_FRAMES: usize = 10_000;
 /// A longer chain of parents is a loop.
 const DEEPEST: usize = 100;
@@ -66,17 +69,13 @@ pub(crate) struct Frames {
     pub(crate) tree: Tree,
     fixed: Input<TFMessage>,
     moving: Option<Input<TFMessage>>,
-    /// Since when a sensor's frame has been unknown.
-    missing_since: Option<f64>,
+    started: Instant,
 }
 
 impl Frames {
-    /// Seconds to wait for a static transform before looking on `tf`.
-    const PATIENCE: f64 = 2.0;
-
     pub(crate) fn fixed(ports: &mut Ports) -> r2r::Result<Self> {
         let fixed = ports.watched(topics::TF_STATIC, Need::Never)?;
-        Ok(Self { tree: Tree::default(), fixed, moving: None, missing_since: None })
+        Ok(Self { tree: Tree::default(), fixed, moving: None, started: Instant::now() })
     }
 
     pub(crate) fn all(ports: &mut Ports) -> r2r::Result<Self> {
@@ -91,16 +90,16 @@ impl Frames {
         }
     }
 
-    /// A sensor's pose on the body.
-    pub(crate) fn mount(&mut self, turn: &mut Turn<'_>, frame: &str) -> Converted<Isometry3<f64>> {
+    /// The pose on the body of the sensor that speaks on `topic`.
+    pub(crate) fn mount(&mut self, turn: &mut Turn<'_>, topic: &str, frame: &str) -> Option<Isometry3<f64>> {
         let found = self.tree.look_up(&turn.ros.base_frame, frame);
-        if found.is_err()
-            && self.moving.is_none()
-            && (turn.now - *self.missing_since.get_or_insert(turn.now)).abs() > Self::PATIENCE
-        {
+        if found.is_err() && self.moving.is_none() {
+            if self.started.elapsed() < STATIC_PATIENCE {
+                return None;
+            }
             self.moving = turn.ports.input(topics::TF).ok();
         }
-        found.map(|(pose, _)| pose)
+        turn.complaints.accept(topic, found).map(|(pose, _)| pose)
     }
 
     /// A user's pose in the map, whatever its stamp. No frame at all means the map's. `too_far` is the failure for a

@@ -37,15 +37,16 @@ impl Lidar {
             return Some(scan);
         }
         let message = planar.filter(|_| (turn.now - self.last_cloud).abs() > HAND_OVER)?;
-        let scan = frames.mount(turn, &message.header.frame_id).and_then(|mount| laser_scan(message, mount));
-        turn.complaints.accept(self.scans.as_ref()?.name(), scan)
+        let topic = self.scans.as_ref()?.name();
+        let mount = frames.mount(turn, topic, &message.header.frame_id)?;
+        turn.complaints.accept(topic, laser_scan(message, mount))
     }
 
     fn read_cloud(&mut self, turn: &mut Turn<'_>, frames: &mut Frames) -> Option<Scan> {
         let clouds = self.clouds.as_ref()?;
         let message = clouds.take()?;
-        let scan = frames.mount(turn, &message.header.frame_id).and_then(|mount| cloud(&message, mount));
-        let (scan, timing) = turn.complaints.accept(clouds.name(), scan)?;
+        let mount = frames.mount(turn, clouds.name(), &message.header.frame_id)?;
+        let (scan, timing) = turn.complaints.accept(clouds.name(), cloud(&message, mount))?;
         if let Some(warning) = timing.warning()
             && !std::mem::replace(&mut self.warned_of_times, true)
         {

@@ -123,8 +123,8 @@ impl OdometryNode {
         let mut wheels = encoders.read(turn).into_iter().peekable();
         let mut estimates = Vec::new();
         for message in input.drain() {
-            let reading = self.frames.mount(turn, &message.header.frame_id).and_then(|mount| imu(&message, mount));
-            let Some(reading) = turn.complaints.accept(input.name(), reading) else { continue };
+            let Some(mount) = self.frames.mount(turn, input.name(), &message.header.frame_id) else { continue };
+            let Some(reading) = turn.complaints.accept(input.name(), imu(&message, mount)) else { continue };
             while let Some(earlier) = wheels.next_if(|wheels| wheels.stamp < reading.stamp) {
                 estimates.extend(odometer.on_wheels(&earlier));
             }

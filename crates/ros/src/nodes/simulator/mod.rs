@@ -75,7 +75,7 @@ impl Role for SimulatorNode {
             self.simulator.on_command(command);
             self.amcl_pose = None;
         }
-        if !self.pace.may_advance() {
+        if !self.pace.may_advance(turn.ports.logger()) {
             return;
         }
         for _ in 0..self.steps_per_tick {

@@ -52,11 +52,14 @@ impl Pace {
         })
     }
 
-    pub(super) fn may_advance(&mut self) -> bool {
+    pub(super) fn may_advance(&mut self, logger: &str) -> bool {
         for ack in self.acks.drain() {
             *self.answered.entry(ack.frame_id).or_default() |= ack.stamp == self.tick;
         }
         if self.ticked.elapsed() > PATIENCE {
+            for (node, _) in self.answered.iter().filter(|(_, answered)| !**answered) {
+                r2r::log_warn!(logger, "{node} does not answer, so time goes on without it");
+            }
             self.answered.retain(|_, answered| *answered);
         }
         if !self.all_answered() && self.sent.elapsed() >= REPEAT {
