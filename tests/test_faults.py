@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from action_msgs.msg import GoalStatus
-from checks import BESIDE, NEAR, assert_arrived, assert_untouched, known_room, wait_full_speed, wait_rest
+from checks import BESIDE, NEAR, assert_arrived, assert_untouched, failure_code, known_room, wait_full_speed, wait_rest
 from conftest import Rig
 from geometry_msgs.msg import Twist
 from nav2_msgs.action import NavigateToPose
@@ -74,12 +74,11 @@ def test_a_node_is_killed_and_restarted(rig: Rig, node: str) -> None:
     client.wait_said(*WITNESSES[node], within=3)
     stack.start([node])
     if node == "navigator":
-        # The request for the result died with the server. Asked again, the new one has an answer.
+        assert failure_code(trip) == 207
         service = NavigateToPose.Impl.GetResultService
-        del client.status["navigator"]
-        client.wait_ready()
-        answer = client.call(service, "navigate_to_pose/_action/get_result", goal_id=trip.handle.goal_id)
-        assert (answer.status, answer.result.error_code) == (GoalStatus.STATUS_ABORTED, 207)
+        asked_again = client.call(service, "navigate_to_pose/_action/get_result", goal_id=trip.handle.goal_id)
+        assert asked_again.result.error_code == 207
+        client.run(2.0)
         trip = Action(client).go(NEAR)
     assert_arrived(client, trip.end(150), NEAR)
 

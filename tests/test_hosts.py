@@ -1,8 +1,11 @@
 """One stack on two hosts: this test's network namespace, and another at the end of a virtual cable."""
 
+import ctypes
 import os
 import subprocess
+import time
 from collections.abc import Iterator
+from pathlib import Path
 
 import pytest
 from checks import NEAR, assert_arrived
@@ -13,24 +16,40 @@ from rig.trips import Action
 PLANNERS = ("global_planner", "optimizer")
 # From the range that is set aside for documentation.
 HERE, THERE = "192.0.2.1", "192.0.2.2"
+CLONE_NEWNET = 0x40000000
+
+
+def ip(host: list[str], *commands: str) -> str:
+    batch = "\n".join(commands)
+    return subprocess.run([*host, "ip", "-batch", "-"], input=batch, text=True, stdout=subprocess.PIPE, check=True).stdout
 
 
 @pytest.fixture
-def second_host() -> Iterator[list[str]]:
-    """The words that run a command on the second host, which shares neither network nor memory with this one."""
+def first_host(rig: Rig) -> Iterator[None]:
+    """Moves this test to a network of its own. DDS tells hosts apart by their addresses, so the tests running beside
+    it must not see one come and go. It asks for `rig` so that the domain is chosen among theirs."""
     if not os.environ.get("DDNAV_ISOLATED"):
         pytest.skip("needs root, and scripts/isolated")
-    script = "mount -t tmpfs none /dev/shm && echo up && exec cat"
-    with subprocess.Popen(
-        ["unshare", "--net", "--mount", "sh", "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE
-    ) as host:
+    libc = ctypes.CDLL(None)
+    with Path("/proc/thread-self/ns/net").open() as shared:
+        assert libc.unshare(CLONE_NEWNET) == 0
+        yield
+        assert libc.setns(shared.fileno(), CLONE_NEWNET) == 0
+
+
+@pytest.fixture
+def second_host(first_host: None) -> Iterator[list[str]]:
+    """The words that run a command on the second host, which shares neither network nor memory with the first."""
+    command = ["unshare", "--net", "--mount", "sh", "-c", "mount -t tmpfs none /dev/shm && echo up && exec cat"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as host:
         assert host.stdout
         assert host.stdout.readline() == b"up\n"
         there = ["nsenter", "--target", str(host.pid), "--net", "--mount"]
-        cable = f"link add here type veth peer name there netns {host.pid}\naddress add {HERE}/24 dev here\nlink set here up"
-        far_end = f"address add {THERE}/24 dev there\nlink set there up\nlink set lo up"
-        subprocess.run(["ip", "-batch", "-"], input=cable, text=True, check=True)
-        subprocess.run([*there, "ip", "-batch", "-"], input=far_end, text=True, check=True)
+        ip([], f"link add cable type veth peer name cable netns {host.pid}")
+        for side, address in (([], HERE), (there, THERE)):
+            ip(side, f"address add {address}/24 dev cable", "link set cable up", "link set lo up")
+        while not all("state UP" in ip(side, "link show cable") for side in ([], there)):
+            time.sleep(0.1)
         yield there
 
 
@@ -42,7 +61,8 @@ def test_the_planners_may_run_on_another_host(second_host: list[str], rig: Rig) 
     for node in PLANNERS:
         stack.spawn(node, [*second_host, *stack.command(node)])
     client.wait_ready([node for node in EVERYTHING if node not in PLANNERS])
+    client.wait("the planners", lambda: client.run(2.0) or client.status["navigator"].message == "idle", 120)
     assert_arrived(client, Action(client).go(NEAR).end(), NEAR)
     counters = subprocess.run([*second_host, "cat", "/proc/net/dev"], capture_output=True, text=True, check=True).stdout
-    received = next(int(line.split()[1]) for line in counters.splitlines() if "there:" in line)
+    received = next(int(line.split()[1]) for line in counters.splitlines() if "cable:" in line)
     assert received > 1_000_000, "the local maps crossed the cable"

@@ -133,7 +133,7 @@ def main(options: Namespace) -> int:
     chosen = os.environ.get("ROS_DOMAIN_ID", "")
     with (
         nullcontext(int(chosen)) if chosen.isdigit() else private_domain() as domain,
-        closing(Client(domain, lockstep=False)) as client,
+        closing(Client(domain, lockstep=not options.serve)) as client,
     ):
         if chosen:
             check_alone(client)
