@@ -41,7 +41,9 @@ pub(crate) fn run(arguments: &Arguments, output: Output) -> Result<(), Error> {
     let (prepare_ms, search) = best_of(3, || Search::new(&config, &esdf));
     let [found, refused] = time_searches(arguments, &config, &esdf, search)?;
 
-    let (corners, mean) = (esdf.values().len(), |times: &[f64]| times.iter().sum::<f64>() / times.len().max(1) as f64);
+    let (corners, mean) = (esdf.values().len(), |times: &[f64]| {
+        times.iter().fold(0.0, |sum, time| sum + time) / times.len().max(1) as f64
+    });
     let speedup = brute_ms / checked as f64 * corners as f64 / esdf_ms;
     let p99 = found.get(found.len() * 99 / 100).copied().unwrap_or_default();
     output.result(

@@ -11,7 +11,7 @@ pub struct LocalMap {
     pub stamp: f64,
     /// The window's distance field. Unknown cells are in it as obstacles only where they are closed.
     pub esdf: Esdf,
-    /// For each cell, row by row from the origin: whether it is known to be free.
+    /// For each cell, row by row from the origin: whether the lidar has seen it to be free.
     pub seen: Vec<bool>,
 }
 
@@ -33,7 +33,7 @@ impl LocalMap {
         Grid::on(*self.esdf.lattice(), cells)
     }
 
-    /// Whether a point of the map frame is in a cell known to be free.
+    /// Whether a point of the map frame is in a cell seen to be free.
     #[inline]
     pub fn seen_free(&self, point: Point) -> bool {
         self.esdf.lattice().cell(point).is_some_and(|(x, y)| self.seen.get(y * self.esdf.width() + x) == Some(&true))

@@ -6,6 +6,7 @@
 use ddnav_core::{Body, Point, Pose, distance_to_segment};
 
 use super::Esdf;
+use super::transform::outline;
 use crate::bits::{floor, lowest, positions};
 
 /// A point's clearance is exact up to this many cells.
@@ -137,40 +138,45 @@ impl Esdf {
             best = best.min(self.point_clearance(place(corner), best.max(1e-6)));
             (extent, own_extent) = (extent.with(place(corner)), own_extent.with(*corner));
         }
-        self.for_each_obstacle_corner(extent, best.max(0.0), |corner| {
+        let nearer = |best: f64, corner: Point| {
             let offset = (corner - centre) * resolution;
             let seen_from_body = Point::new(offset.dot(&forward), offset.dot(&left));
-            if own_extent.gap_squared(seen_from_body) <= (best.max(0.0) * resolution).powi(2) {
-                best = best.min(body.distance(seen_from_body) / resolution);
-            }
-        });
+            let may_be_nearer = own_extent.gap(seen_from_body) < best * resolution;
+            if may_be_nearer { best.min(body.distance(seen_from_body) / resolution) } else { best }
+        };
+        if best > 0.0 {
+            self.for_each_corner(extent, best, convex, |corner| best = nearer(best, corner));
+        }
         let mut edges = corners.iter().zip(corners.iter().cycle().skip(1));
-        if best > 0.0 && edges.any(|(a, b)| self.crosses_obstacle(place(a), place(b))) { 0.0 } else { best }
+        if best <= 0.0 || edges.any(|(a, b)| self.crosses_obstacle(place(a), place(b))) {
+            // The field has no depth within a thin wall, but how far the wall reaches into the body has.
+            best = best.min(0.0);
+            self.for_each_corner(extent, 0.0, outline, |corner| best = nearer(best, corner));
+        }
+        best
     }
 
     fn piece_is_clear(&self, from: Point, to: Point, radius: f64) -> bool {
         let mut clear = [from, to].iter().all(|&end| self.point_clearance(end, radius + 1e-6) > radius);
         if clear {
-            self.for_each_obstacle_corner(Extent::EMPTY.with(from).with(to), radius, |corner| {
+            self.for_each_corner(Extent::EMPTY.with(from).with(to), radius, convex, |corner| {
                 clear &= distance_to_segment(corner, from, to) > radius;
             });
         }
         clear && (2.0 * radius > (to - from).norm() || !self.crosses_obstacle(from, to))
     }
 
-    /// Visits the convex corners of the obstacles within `room` of the extent.
+    /// Visits the corners within `room` of the extent that `pick` takes, given the cells below and above them.
     #[inline]
-    fn for_each_obstacle_corner(&self, extent: Extent, room: f64, mut visit: impl FnMut(Point)) {
+    fn for_each_corner(&self, extent: Extent, room: f64, pick: impl Fn(u64, u64) -> u64, mut visit: impl FnMut(Point)) {
         let first = |low: f64| floor(low - room).max(0);
         let last_x = floor(extent.high.x + room).min(self.obstacles.width());
         let last_y = floor(extent.high.y + room).min(self.obstacles.height());
         for y in first(extent.low.y)..last_y.saturating_add(1) {
             let mut x = first(extent.low.x);
             while x <= last_x {
-                let (below, above) = (self.obstacles.read(x - 1, y - 1), self.obstacles.read(x - 1, y));
-                // The four cells at a corner form two diagonal pairs; it is convex if just one pair has an obstacle.
-                let convex = (below | above >> 1) ^ (below >> 1 | above);
-                for offset in positions(convex & lowest((last_x + 1 - x).min(63))) {
+                let picked = pick(self.obstacles.read(x - 1, y - 1), self.obstacles.read(x - 1, y));
+                for offset in positions(picked & lowest((last_x + 1 - x).min(63))) {
                     visit(Point::new((x + offset).into(), y.into()));
                 }
                 x += 63;
@@ -193,6 +199,11 @@ impl Esdf {
     }
 }
 
+/// The four cells at a corner form two diagonal pairs; it is convex if just one pair has an obstacle.
+fn convex(below: u64, above: u64) -> u64 {
+    (below | above >> 1) ^ (below >> 1 | above)
+}
+
 /// A box along the axes.
 #[derive(Clone, Copy)]
 struct Extent {
@@ -207,7 +218,8 @@ impl Extent {
         Self { low: self.low.inf(&point), high: self.high.sup(&point) }
     }
 
-    fn gap_squared(&self, point: Point) -> f64 {
-        (self.low - point).sup(&(point - self.high)).sup(&Point::zeros()).norm_squared()
+    /// A lower bound on the signed distance from anything in the box.
+    fn gap(&self, point: Point) -> f64 {
+        (self.low - point).sup(&(point - self.high)).max()
     }
 }

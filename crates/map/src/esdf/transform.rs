@@ -81,7 +81,8 @@ impl Transform {
         let vertical = self.vertical.as_chunks_mut::<TILE>().0;
         for y in rows.clone() {
             for strip in strips.clone() {
-                let outline = outline(obstacles, (strip * TILE) as i32, y as i32);
+                let left = (strip * TILE) as i32 - 1;
+                let outline = outline(obstacles.read(left, y as i32 - 1), obstacles.read(left, y as i32));
                 let mut here = if y == 0 { [cap; TILE] } else { vertical[(y - 1) * per_row + strip] };
                 for (half, bits) in
                     here.as_chunks_mut::<16>().0.iter_mut().zip([outline as u16, (outline >> 16) as u16])
@@ -138,12 +139,11 @@ impl Transform {
     }
 }
 
-/// Which of the corners from (`x`, `y`) on are on the outline.
+/// Which of 63 corners are on the outline, given the rows of cells below and above, from the one left of the first.
 #[inline(always)]
-fn outline(obstacles: &BitGrid, x: i32, y: i32) -> u32 {
-    let (below, above) = (obstacles.read(x - 1, y - 1), obstacles.read(x - 1, y));
+pub(super) fn outline(below: u64, above: u64) -> u64 {
     let (any, all) = (below | above, below & above);
-    ((any | any >> 1) & !(all & all >> 1)) as u32
+    (any | any >> 1) & !(all & all >> 1)
 }
 
 /// Finds the squared distances of the first `count` corners in the middle of `squares`, the squared vertical distances.

@@ -23,6 +23,7 @@ pub(super) struct Given {
 pub(super) struct Cells {
     pub(super) lattice: Lattice,
     pub(super) given: Option<Given>,
+    /// The cells that the lidar has not seen to be free, whatever a given map says.
     pub(super) unseen: BitGrid,
     /// The cells that have a mark.
     marked: BitGrid,
@@ -38,22 +39,25 @@ impl Cells {
         Self { lattice, given: None, unseen, marked, marks: FxHashMap::default(), changed: true }
     }
 
-    /// One unknown cell, at a whole number of cells from the map frame's origin.
+    /// One unknown cell. Round coordinates fall mid-cell, because a wall on the line between two cells takes up both,
+    /// and made-up worlds have their walls at round coordinates.
     pub(super) fn unknown_at(point: Point, resolution: f64) -> Result<Self, InputError> {
-        let origin = Pose::at((point / resolution).map(f64::floor) * resolution, 0.0);
+        let origin = Pose::at((point / resolution).map(|cells| cells.round() - 0.5) * resolution, 0.0);
         Ok(Self::unknown_on(Lattice::new(1, 1, resolution, origin)?))
     }
 
     pub(super) fn given(grid: Grid, unknown: Unknown) -> Self {
         let mut cells = Self::unknown_on(*grid.lattice());
-        cells.unseen = grid.obstacles(Unknown::Closed);
         cells.given =
             Some(Given { unknown, walls: grid.obstacles(Unknown::Open), closed: grid.obstacles(unknown), grid });
         cells
     }
 
-    /// Takes over the live obstacles of another map, by their place in the map frame.
+    /// Takes over the live obstacles of another map, and what was seen there if its cells line up with these.
     pub(super) fn inherit(&mut self, old: &Self) {
+        if let Some(offset) = self.lattice.offset_of(&old.lattice) {
+            self.unseen.overlay(&old.unseen, offset, |_, old| old);
+        }
         for cell in old.marked.set_in(&old.everywhere()) {
             let mut mark = old.marks[&cell];
             let point = self.lattice.to_cells(old.lattice.to_map(spot_of(cell, &mark)));
@@ -140,11 +144,9 @@ impl Cells {
             |cell: &(i32, i32)| self.marks.get_mut(cell).is_none_or(|mark| !keep(mark, spot_of(*cell, mark)));
         let gone: Vec<_> = self.marked.set_in(area).filter(&mut is_gone).collect();
         for (x, y) in gone {
-            let given =
-                self.given.as_ref().map(|given| given.grid.cells()[y as usize * self.lattice.width() + x as usize]);
             self.marks.remove(&(x, y));
             self.marked.set(x, y, false);
-            self.unseen.set(x, y, forget && given.is_none_or(|cell| cell == Grid::UNKNOWN));
+            self.unseen.set(x, y, forget);
             self.changed = true;
         }
     }

@@ -41,8 +41,6 @@ pub(super) struct Mark {
     heights: [f32; 2],
     /// The number of the scan that last hit it.
     pub(super) scan: u32,
-    /// How many scans have hit it.
-    pub(super) scans: u8,
     hits: u8,
     log_odds: i8,
     is_thin: bool,
@@ -55,7 +53,6 @@ impl Mark {
         spot: Vector2::new(0.0, 0.0),
         heights: [f32::MAX, f32::MIN],
         scan: 0,
-        scans: 0,
         hits: 0,
         log_odds: 0,
         is_thin: false,
@@ -64,9 +61,8 @@ impl Mark {
 
     #[inline]
     pub(super) fn add(&mut self, hit: &Hit, spot: Vector2<f32>, scan: u32) {
-        if self.scan != scan || self.scans == 0 {
-            (self.scan, self.scans, self.log_odds) =
-                (scan, self.scans.saturating_add(1), (self.log_odds + HIT).min(MOST));
+        if self.scan != scan || self.hits == 0 {
+            (self.scan, self.log_odds) = (scan, (self.log_odds + HIT).min(MOST));
         }
         self.hits = (self.hits + 1).min(8);
         self.spot += (spot - self.spot) / f32::from(self.hits);

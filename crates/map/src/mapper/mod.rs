@@ -31,8 +31,6 @@ const WIDEST_WINDOW: usize = 2048;
 const MOST_WAITING: usize = 4;
 /// A change of pose beyond these metres or radians is no correction but a new start, which voids what was seen.
 const LEAP: (f64, f64) = (1.0, 0.35);
-/// A cell hit by fewer scans than this is doubtful.
-const CONVINCING_SCANS: u8 = 5;
 
 /// What the mapper has to publish.
 #[derive(Clone, Debug, Default)]
@@ -134,14 +132,15 @@ impl Mapper {
     }
 
     /// Forgets the live obstacles: all of them on a given map, and only those in the window while exploring, where
-    /// they are the map.
+    /// they are the map. Their cells count as unseen until the lidar has seen them again.
     pub fn clear(&mut self) {
-        self.forget(|_| true);
-    }
-
-    /// As [`Self::clear`], but only what few scans have hit, so that walls and things now out of sight stay.
-    pub fn clear_doubtful(&mut self) {
-        self.forget(|scans| scans < CONVINCING_SCANS);
+        if let Some(cells) = &mut self.cells {
+            let robot = self.track.latest.filter(|_| cells.given.is_none()).map(|latest| latest.in_map().position());
+            let area = robot.map_or(cells.everywhere(), |robot| cells.about(robot, self.config.mapper.window));
+            cells.retain(&area, true, |_, _| false);
+        }
+        // The next local map waits for a scan, which puts back whatever is in sight.
+        self.has_new_scan = false;
     }
 
     /// The whole map. Before there is any, one unknown cell.
@@ -204,16 +203,6 @@ impl Mapper {
             self.lay_under(given.grid);
         }
         (self.has_new_scan, self.map_sent) = (false, None);
-    }
-
-    fn forget(&mut self, is_forgotten: impl Fn(u8) -> bool) {
-        if let Some(cells) = &mut self.cells {
-            let robot = self.track.latest.filter(|_| cells.given.is_none()).map(|latest| latest.in_map().position());
-            let area = robot.map_or(cells.everywhere(), |robot| cells.about(robot, self.config.mapper.window));
-            cells.retain(&area, true, |mark, _| !is_forgotten(mark.scans));
-        }
-        // The next local map waits for a scan, which puts back whatever is in sight.
-        self.has_new_scan = false;
     }
 
     fn map(&mut self, scan: &Scan, span: (f32, f32)) -> Result<(), InputError> {

@@ -206,3 +206,13 @@ fn numbers_that_are_not_finite_have_no_room() {
     assert!(Esdf::from_values(1, 1, 0.1, Pose::default(), vec![0.0, 0.0, f32::NAN, 0.0]).is_err());
     assert!(Esdf::from_values(2, 2, 0.1, Pose::default(), vec![0.0; 4]).is_err());
 }
+
+#[test]
+fn overlap_deepens_as_a_thin_wall_goes_into_a_body() {
+    let cells = (0..2500).map(|at| i8::from(at % 50 == 25) * Grid::OCCUPIED).collect();
+    let esdf = Esdf::new(&Grid::new(50, 50, 0.1, Pose::default(), cells).unwrap(), Unknown::Open);
+    let square = Body::from_footprint("[[.3,.3],[-.3,.3],[-.3,-.3],[.3,-.3]]").unwrap();
+    for depth in [0.01, 0.08, 0.15, 0.25] {
+        assert!((esdf.body_clearance(&square, Pose::new(2.2 + depth, 2.0, 0.0)) + depth).abs() < 1e-6, "{depth}");
+    }
+}

@@ -19,8 +19,7 @@ fn hall_with(things: &[Thing]) -> Vec<Thing> {
 
 #[test]
 fn walls_neither_thicken_nor_erode_at_grazing_angles() {
-    for (robot, yaw, half_width) in
-        [("jackal", 0.0, 0.425), ("jackal", 0.03, 0.4), ("sdd", 0.7, 0.5), ("skdd", 0.1, 0.5)]
+    for (robot, yaw, half_width) in [("jackal", 0.0, 0.4), ("jackal", 0.03, 0.4), ("sdd", 0.7, 0.5), ("skdd", 0.1, 0.5)]
     {
         let corridor = Pose::new(0.0, 0.0, yaw);
         let mut rig = Rig::new(robot, room(corridor, 15.0, half_width), corridor * Pose::new(-5.0, 0.0, 0.0));
@@ -190,8 +189,10 @@ fn live_obstacles_lie_on_a_given_map_which_stays_as_it_is() {
     assert!(changed > 3 && changed <= rig.occupied_near(centre.x + 1.0, centre.y, 0.35) + 2, "{changed} cells changed");
     let unknown = place.transform(Point::new(1.25, 4.25));
     assert!(rig.local.as_ref().unwrap().esdf.is_occupied(unknown) && rig.mapper.unknown() == Unknown::Closed);
-    rig.mapper.clear_doubtful();
-    assert!(rig.occupied_near(centre.x + 1.0, centre.y, 0.35) > 3);
+    let local = rig.local.as_ref().unwrap();
+    assert!(
+        local.seen_free(Point::new(centre.x - 1.0, centre.y)) && !local.seen_free(Point::new(centre.x + 1.5, centre.y))
+    );
     rig.mapper.clear();
     assert_eq!(rig.mapper.grid(), given);
 

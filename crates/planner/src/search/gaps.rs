@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::frontier::{Frontier, Node};
 use super::jps::Cell;
-use super::layer::{Layer, disc_room, in_cells, position, value};
+use super::layer::{Layer, ROUNDING, disc_room, in_cells, position, value};
 
 /// The side of a cell from a corner along x (0) or y (1).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -189,6 +189,12 @@ impl<'a> GapSearch<'a> {
         }
         let at = |fraction: f64| self.esdf.lattice().to_map(in_cells(from).lerp(&in_cells(to), fraction));
         let room = |fraction: f64| disc_room(self.esdf, at(fraction), self.layer.radius + 3.0 * cell);
+        let (first, last) = (value(self.esdf, from), value(self.esdf, to));
+        let (lower, higher, near_higher) = if first < last { (first, last, 0.99) } else { (last, first, 0.01) };
+        // Mostly the peak is the higher end, and one look shows it.
+        if lower > self.layer.radius + cell || room(near_higher) <= higher + ROUNDING {
+            return (higher > self.layer.radius + ROUNDING).then(|| at(f64::round(near_higher)));
+        }
         let (mut low, mut high) = (0.0, 1.0);
         for _ in 0..9 {
             let middle = f64::midpoint(low, high);

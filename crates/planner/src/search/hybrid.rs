@@ -1,6 +1,6 @@
 //! A* over position and heading. Positions are continuous, and compete within small squares.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 
 use ddnav_core::{Point, Pose, wrap_angle};
 
@@ -57,7 +57,7 @@ impl Target {
 }
 
 /// Why a search found nothing.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Stuck {
     /// It tried everything.
     Exhausted,
@@ -96,6 +96,23 @@ pub(super) fn search(
         if spins { search.expand_in_the_open(&node) } else { search.expand_in_the_tight(&node) }
     }
     Err(Stuck::OverBudget)
+}
+
+/// As [`search`], but outwards from `goal`, which is far quicker if that is the tight end. `remaining` estimates the
+/// metres back to `start`.
+pub(super) fn search_backwards(
+    mover: &Mover,
+    [start, goal]: [Stance; 2],
+    budget: usize,
+    mut remaining: impl FnMut(Pose) -> f64,
+) -> Result<Vec<Stance>, Stuck> {
+    let shape = mover.shape.turned_round();
+    let mirror = Mover { shape: &shape, pivot: -mover.pivot, ..*mover };
+    let turned = |pose: Pose, by: f64| Pose { yaw: pose.yaw + by, ..pose };
+    let [from, to] = [goal, start].map(|end| Stance { pose: turned(end.pose, PI), ..end });
+    let path = search(&mirror, from, &Target::pose(&mirror, to), budget, |pose| remaining(turned(pose, -PI)))?;
+    let back = start.pose.yaw - path[path.len() - 1].pose.yaw;
+    Ok(path.iter().rev().map(|&stance| Stance { pose: turned(stance.pose, back), ..stance }).collect())
 }
 
 struct Hybrid<'a, Estimate> {

@@ -119,20 +119,28 @@ impl<'a> Mover<'a> {
         })
     }
 
-    /// For a body that touches an obstacle: the shortest move that frees it, taking it no deeper on the way.
-    pub(super) fn escape(&self, from: Stance) -> Option<Stance> {
+    /// For a body that touches an obstacle: the shortest turn and drive that free it. They take it no deeper, unless
+    /// nothing else works: a body that lies along a wall has to swing its tail in a little to steer away.
+    pub(super) fn escape(&self, from: Stance) -> Option<[Stance; 2]> {
         const STEP: f64 = 0.01;
-        let turn = Pose::new(0.0, 0.0, STEP / self.reach);
-        let drive = Pose::new(STEP, 0.0, 0.0);
-        let steps = [Some(drive), self.shape.reverse_cost.map(|_| drive.inverse()), Some(turn), Some(turn.inverse())];
-        let escapes = steps.into_iter().flatten().filter_map(|step| {
-            let way = std::iter::successors(Some(from), |last| Some(self.stance(last.pose * step)));
-            let no_deeper = way
-                .take((3.0 * self.reach / STEP) as usize)
-                .take_while(|stance| stance.clearance >= from.clearance - 1e-3);
-            no_deeper.enumerate().find(|(_, stance)| stance.clearance >= STEP)
-        });
-        escapes.min_by_key(|(count, _)| *count).map(|(_, stance)| stance)
+        const MOST_TURN_STEPS: usize = 15;
+        let (turn, drive) = (Pose::new(0.0, 0.0, STEP / self.reach), Pose::new(STEP, 0.0, 0.0));
+        let drives = [Some(drive), self.shape.reverse_cost.map(|_| drive.inverse())];
+        [(1e-3, 3.0), (1.5 * STEP, 8.0)].into_iter().find_map(|(deeper, reaches)| {
+            let way = move |start: Stance, step: Pose| {
+                let stances = std::iter::successors(Some(start), move |last| Some(self.stance(last.pose * step)));
+                let no_deeper = stances.take_while(move |stance| stance.clearance >= from.clearance - deeper);
+                no_deeper.take((reaches * self.reach / STEP) as usize).enumerate()
+            };
+            let turns = [turn, turn.inverse()].into_iter().flat_map(|step| way(from, step).take(MOST_TURN_STEPS));
+            let escapes = turns.flat_map(|(turn_steps, turned)| {
+                drives.into_iter().flatten().filter_map(move |step| {
+                    let (steps, freed) = way(turned, step).find(|(_, stance)| stance.clearance >= STEP)?;
+                    Some((3 * turn_steps + steps, [turned, freed]))
+                })
+            });
+            escapes.min_by_key(|(steps, _)| *steps).map(|(_, moves)| moves)
+        })
     }
 
     /// Replaces runs of small moves by single links that cost less and are not much tighter.

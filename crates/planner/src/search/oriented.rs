@@ -12,8 +12,8 @@ use super::polyline;
 
 /// Expansions spent on one tight place of a guide.
 const LOCAL_BUDGET: usize = 4_000;
-/// Expansions spent on a query before it is refused.
-const WHOLE_BUDGET: usize = 400_000;
+/// Expansions spent on the whole map from the goal, and then from the start before the query is refused.
+const WHOLE_BUDGETS: [usize; 2] = [15_000, 300_000];
 /// The most room that moves along a guide insist on. Metres.
 const AMPLE_ROOM: f64 = 0.03;
 
@@ -30,7 +30,7 @@ impl<'a> Trip<'a> {
         let [start, goal] = [start, goal].map(|end| mover.stance(mover.pivot_of(end)));
         let mut opening = vec![start];
         if start.clearance < LEAST_ROOM {
-            opening.extend(mover.escape(start));
+            opening = merge(&[start].into_iter().chain(mover.escape(start).into_iter().flatten()).collect::<Vec<_>>());
         }
         if opening[opening.len() - 1].clearance <= 0.0 {
             return Err(Failure::StartOccupied.because("the body is on an obstacle, and no move takes it off"));
@@ -84,8 +84,7 @@ impl<'a> Trip<'a> {
             let (from, mut stretch) = (path[path.len() - 1], vec![path[path.len() - 1].pose.position()]);
             stretch.extend(&stations[checkpoint.1..open.map_or(stations.len(), |index| index + 1)]);
             let Some(open) = open else {
-                stretch.push(self.goal.pose.position());
-                path.extend(hybrid::search(&mover, from, &goal, LOCAL_BUDGET, along(&stretch)).ok()?);
+                path.extend(self.last_stretch(&mover, from, &goal, stretch)?);
                 return Some(self.opened(&path));
             };
             path.extend(
@@ -93,6 +92,18 @@ impl<'a> Trip<'a> {
             );
             (next, checkpoint) = (open + 1, (path.len(), open + 1));
         }
+    }
+
+    /// Searches from both ends, the tighter first.
+    fn last_stretch(&self, mover: &Mover, from: Stance, goal: &Target, mut line: Vec<Point>) -> Option<Vec<Stance>> {
+        line.push(self.goal.pose.position());
+        let reversed: Vec<Point> = line.iter().rev().copied().collect();
+        let forwards = || hybrid::search(mover, from, goal, LOCAL_BUDGET, along(&line)).ok();
+        let backwards = || hybrid::search_backwards(mover, [from, self.goal], LOCAL_BUDGET, along(&reversed));
+        if !mover.can_spin(from.pose.position()) {
+            return forwards().or_else(|| backwards().ok());
+        }
+        backwards().map_or_else(|stuck| (stuck == Stuck::OverBudget).then(forwards).flatten(), Some)
     }
 
     /// The guide's corners and points between them, without those too near an end to be worth turning to.
@@ -109,17 +120,25 @@ impl<'a> Trip<'a> {
     pub(super) fn search(&self) -> Result<Vec<Stance>, PlanError> {
         let mover = self.keeping(LEAST_ROOM);
         let core = |pivot: Pose| pivot.transform(Point::new(mover.shape.core - mover.pivot, 0.0));
-        let mut distances =
-            Distances::new(mover.esdf, mover.shape.inner, core(self.goal.pose), core(self.start().pose));
-        let target = Target::pose(&mover, self.goal);
-        match hybrid::search(&mover, self.start(), &target, WHOLE_BUDGET, |pose| distances.to_goal(core(pose))) {
-            Ok(path) => Ok(self.opened(&path)),
-            Err(Stuck::Exhausted) => {
-                Err(Failure::Unreachable.because("the body cannot make the turns on any way to the goal"))
-            }
-            Err(Stuck::OverBudget) => Err(Failure::Unreachable
-                .because(format!("no way on which the body can make the turns was found among {WHOLE_BUDGET} poses"))),
-        }
+        let (start, target) = (self.start(), Target::pose(&mover, self.goal));
+        let distances =
+            |to: Stance, from: Stance| Distances::new(mover.esdf, mover.shape.inner, core(to.pose), core(from.pose));
+        let (mut to_goal, mut to_start) = (distances(self.goal, start), distances(start, self.goal));
+        let mut forwards =
+            |budget| hybrid::search(&mover, start, &target, budget, |pose| to_goal.metres_from(core(pose)));
+        let mut backwards = |budget| {
+            hybrid::search_backwards(&mover, [start, self.goal], budget, |pose| to_start.metres_from(core(pose)))
+        };
+        let [short, long] = WHOLE_BUDGETS;
+        // A goal that the body cannot get into shows at once from within, but only after a flood from without.
+        let outcome = backwards(short).or_else(|stuck| {
+            forwards(if stuck == Stuck::Exhausted { LOCAL_BUDGET } else { long }).map_err(|later| later.min(stuck))
+        });
+        outcome.map(|path| self.opened(&path)).map_err(|stuck| match stuck {
+            Stuck::Exhausted => Failure::Unreachable.because("the body cannot make the turns on any way to the goal"),
+            Stuck::OverBudget => Failure::Unreachable
+                .because(format!("no way on which the body can make the turns was found among {long} poses")),
+        })
     }
 }
 
@@ -151,7 +170,7 @@ impl<'a> Distances<'a> {
         Self { esdf, least: radius - 0.71 * esdf.resolution(), start: nearest_corner(esdf, start), frontier }
     }
 
-    fn to_goal(&mut self, point: Point) -> f64 {
+    fn metres_from(&mut self, point: Point) -> f64 {
         let wanted = nearest_corner(self.esdf, point);
         while value(self.esdf, wanted) > self.least {
             if let Some(cells) = self.frontier.settled(&wanted) {

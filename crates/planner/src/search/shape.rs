@@ -28,6 +28,15 @@ impl Shape {
         Self { core, inner: depth(core).max(0.0), outer, margin: config.planner.margin, reverse_cost, body }
     }
 
+    /// The same robot with its front and back swapped. It drives this one's paths from end to start.
+    pub(super) fn turned_round(&self) -> Self {
+        let body = match &self.body {
+            Body::Polygon(corners) => Body::Polygon(corners.iter().map(|corner| -corner).collect()),
+            round => round.clone(),
+        };
+        Self { body, core: -self.core, ..*self }
+    }
+
     pub(super) fn is_round(&self) -> bool {
         matches!(self.body, Body::Circle(_))
     }

@@ -130,3 +130,25 @@ fn random_bodies_reach_the_end_of_a_random_drive() {
     }
     assert_eq!(refused, []);
 }
+
+#[test]
+fn a_body_that_overlaps_a_long_thin_wall_steers_off_and_never_through() {
+    let esdf = draw([20.0, 6.0], 0.05, Pose::default(), |x, y| (3.0..3.05).contains(&y) && x < 18.0);
+    let config = robot(&format!("{LONG}, max_reverse_speed: 0"), 0.05);
+    let mut search = Search::new(&config, &esdf);
+    let route = search.find_oriented(&esdf, Pose::new(5.0, 2.76, 0.0), Pose::new(9.0, 1.0, 0.0), 0.0).unwrap();
+    let depth = |waypoint: &Waypoint| {
+        -esdf.body_clearance(&config.robot.body(), Pose::at(waypoint.position, waypoint.yaw.unwrap()))
+    };
+    assert!(route.iter().all(|waypoint| depth(waypoint) < 0.026) && length(&route) < 5.0);
+    let nose_in = search.find(&esdf, Pose::new(5.0, 2.56, FRAC_PI_2), Pose::new(5.0, 5.0, 0.0), 0.0);
+    assert_eq!(nose_in.unwrap_err().failure, Failure::StartOccupied);
+}
+
+#[test]
+fn a_goal_that_needs_reversing_is_refused_for_good_reason() {
+    let esdf = draw([40.0, 40.0], 0.05, Pose::default(), |_, _| false);
+    let config = robot(&format!("{LONG}, max_reverse_speed: 0"), 0.05);
+    let error = plan(&esdf, &config, Pose::new(9.0, 9.0, 0.0), Pose::new(0.46, 5.0, 0.0), 0.0).unwrap_err();
+    assert_eq!(error.to_string(), "unreachable: the body cannot make the turns on any way to the goal");
+}
