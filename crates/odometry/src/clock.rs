@@ -90,6 +90,6 @@ impl Clock {
     /// Whether the sensor has spoken within three of its periods before `time`, or within `grace` seconds.
     pub(crate) fn is_live(&self, sensor: Sensor, time: f64, grace: f64) -> bool {
         let stream = &self.streams[sensor as usize];
-        stream.last.is_some_and(|last| time - last <= grace.max(3.0 * stream.period))
+        stream.last.is_some_and(|last| (-2.0 * MEMORY..=grace.max(3.0 * stream.period)).contains(&(time - last)))
     }
 }

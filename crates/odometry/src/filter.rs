@@ -38,6 +38,11 @@ impl Twist {
         Self { linear: self.linear + scale * other.linear, angular: self.angular + scale * other.angular }
     }
 
+    /// The `LINEAR` or the `ANGULAR` half.
+    pub(crate) fn half(&mut self, start: usize) -> &mut Vector3<f64> {
+        if start == LINEAR { &mut self.linear } else { &mut self.angular }
+    }
+
     /// The motion that holding this twist for `dt` makes, to second order in the angle.
     pub(crate) fn motion(&self, dt: f64) -> Isometry3<f64> {
         let (turn, step) = (self.angular * dt, self.linear * dt);

@@ -5,6 +5,7 @@
 
 mod align;
 mod clock;
+mod equations;
 mod external;
 mod filter;
 mod history;
@@ -15,6 +16,7 @@ mod odometer;
 mod output;
 mod plane;
 mod reckoning;
+mod recovery;
 mod registration;
 mod sample;
 mod tracker;

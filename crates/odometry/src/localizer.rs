@@ -21,6 +21,8 @@ const MIN_POINTS: usize = 10;
 pub(crate) struct Localizer {
     field: Option<Esdf>,
     pub map_from_odom: Pose,
+    /// Whether an initial pose has been given.
+    placed: bool,
     /// The base in `odom` at the latest fit, and its covariance in `map`. `None` until a search has found it.
     fix: Option<(Pose, Matrix3<f64>)>,
     fitted_at: Option<f64>,
@@ -34,7 +36,19 @@ impl Localizer {
     }
 
     pub(crate) fn set_pose(&mut self, in_map: Pose, in_odom: Pose) {
-        *self = Self { field: self.field.take(), map_from_odom: in_map * in_odom.inverse(), ..Self::default() };
+        *self = Self {
+            field: self.field.take(),
+            map_from_odom: in_map * in_odom.inverse(),
+            placed: true,
+            ..Self::default()
+        };
+    }
+
+    /// Changes to another `odom` frame. Until the robot has been placed, `map` is simply that frame.
+    pub(crate) fn rebase(&mut self, in_map: Pose, in_odom: Pose) {
+        if self.placed || self.fix.is_some() {
+            self.set_pose(in_map, in_odom);
+        }
     }
 
     pub(crate) fn is_due(&self, time: f64) -> bool {

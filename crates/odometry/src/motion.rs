@@ -50,7 +50,7 @@ impl Rolling {
         let (speed, turn) = (self.forward.abs(), self.turn.abs());
         let linear = Vector3::new(speed + 0.7 * turn, 0.5 * speed + 1.5 * turn, 0.5 * speed + 0.3 * turn);
         let angular = Vector3::new(speed + turn, speed + turn, speed + 2.0 * turn);
-        Twist { linear: (slip * linear).add_scalar(0.004), angular: (slip * angular).add_scalar(0.01) }
+        Twist { linear: (slip * linear).add_scalar(0.004), angular: (slip * angular).add_scalar(0.003) }
     }
 }
 
@@ -58,6 +58,8 @@ impl Rolling {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Step {
     pub dt: f64,
+    /// Whether the lidar is planar, and so would never notice a tilt or a climb.
+    pub planar: bool,
     pub inertial: Option<Inertial>,
     /// At the start and at the end.
     pub rolling: Option<(Rolling, Rolling)>,
@@ -123,12 +125,11 @@ impl Filter {
 
     /// Sets one half of the twist to what the wheels say, plus a slip that fades. With no wheels it stays.
     fn follow_wheels(&mut self, half: usize, step: &Step, noise: &Noise) {
-        let pick = |twist: Twist| if half == LINEAR { twist.linear } else { twist.angular };
         let variance = if let Some((from, to)) = step.rolling {
             let fade = (-step.dt / SLIP_TIME).exp();
-            let [start, end] = [from, to].map(|rolling| pick(rolling.twist(&self.state.wheel_gains)));
-            let value = end + fade * (pick(self.state.twist) - start);
-            *(if half == LINEAR { &mut self.state.twist.linear } else { &mut self.state.twist.angular }) = value;
+            let [start, end] = [from, to].map(|rolling| *rolling.twist(&self.state.wheel_gains).half(half));
+            let value = self.state.twist.half(half);
+            *value = end + fade * (*value - start);
 
             let (forward, turn) = (to.slopes().0 - fade * from.slopes().0, to.slopes().1 - fade * from.slopes().1);
             let mut by_gains = Matrix3::zeros();
@@ -138,15 +139,24 @@ impl Filter {
             }
             self.mix(half, &[(half, Matrix3::identity() * fade), (WHEEL_GAINS, by_gains)]);
             // Wheels slip, and their timing shows, most when their speed changes.
-            pick(to.doubt(noise.slip)).map(|d| d * d * (1.0 - fade * fade)) + (end - start).map(|d| 0.25 * d * d)
+            to.doubt(noise.slip).half(half).map(|d| d * d * (1.0 - fade * fade)) + (end - start).map(|d| 0.25 * d * d)
         } else {
             Vector3::from(if half == LINEAR { COASTING.0 } else { COASTING.1 }).map(|d| d * d * step.dt)
         };
         self.add_noise(half, variance);
+        let variance = if step.planar { self.keep_level(half, variance) } else { variance };
         // The change came at some moment within the step, which leaves the pose in doubt by itself.
         let pose_half = if half == LINEAR { POSITION } else { ATTITUDE };
         let blur = if half == LINEAR { Vector3::new(variance.x, variance.x, variance.z) } else { variance };
         self.add_noise(pose_half, blur * step.dt.powi(2) / 12.0);
+    }
+
+    /// Confines one half of the twist to the plane, and returns what is left of its `variance`.
+    fn keep_level(&mut self, half: usize, variance: Vector3<f64>) -> Vector3<f64> {
+        let free = if half == LINEAR { Vector3::new(1.0, 1.0, 0.0) } else { Vector3::z() };
+        self.state.twist.half(half).component_mul_assign(&free);
+        self.mix(half, &[(half, Matrix3::from_diagonal(&free))]);
+        variance.component_mul(&free)
     }
 
     fn travel(&mut self, twist: &Twist, dt: f64) {

@@ -10,7 +10,7 @@ use crate::external::External;
 use crate::history::{MEMORY, Sweep};
 use crate::imu::ImuReader;
 use crate::localizer::Localizer;
-use crate::output::{Drift, Easing};
+use crate::output::Easing;
 use crate::reckoning::Reckoning;
 use crate::sample::{Sample, Sampler};
 use crate::tracker::Tracker;
@@ -59,7 +59,6 @@ pub struct Odometer {
     /// A buffer for the localizer's points.
     outline: Vec<Point>,
     easing: Easing,
-    drift: Drift,
     published_at: f64,
     /// The latest thing that went wrong and was got over, and when.
     incident: Option<(f64, &'static str)>,
@@ -82,7 +81,6 @@ impl Odometer {
             localizer: Localizer::default(),
             outline: Vec::new(),
             easing: Easing::default(),
-            drift: Drift::default(),
             published_at: f64::NEG_INFINITY,
             incident: None,
         }
@@ -118,7 +116,8 @@ impl Odometer {
         if self.waiting {
             self.use_scan();
         }
-        self.sampler.take(scan, &mut self.sample);
+        self.reckoning.set_planar(scan.planar);
+        self.sampler.take(scan, self.external.is_none() && self.tracker.is_starting(), &mut self.sample);
         self.waiting = true;
         let sensors = [Sensor::Imu, Sensor::Wheels, Sensor::External];
         if !sensors.into_iter().any(|sensor| self.clock.is_live(sensor, self.sample.span.0, SCAN_GRACE)) {
@@ -150,6 +149,12 @@ impl Odometer {
     /// localises.
     pub fn on_external_odometry(&mut self, odometry: &Odometry) -> Option<Odometry> {
         self.admit(Sensor::External, odometry.stamp, odometry.is_valid())?;
+        if self.external.is_none() {
+            // The robot's place in the map was counted from our own odom frame, and stays what it was.
+            let in_map = self.localizer.map_from_odom * Pose::from_3d(&self.pose_at(self.now()));
+            self.localizer.rebase(in_map, odometry.in_odom());
+            self.tracker = Tracker::new(true);
+        }
         self.external.get_or_insert_with(|| External::new(odometry)).push(odometry);
         self.publish()
     }
@@ -205,8 +210,7 @@ impl Odometer {
                 return None;
             }
             Verdict::Jump(first) => {
-                self.reckoning.restart(first);
-                self.reckoning.loosen(0.1, 0.1);
+                self.reckoning.resume(first);
                 (self.waiting, self.published_at) = (false, f64::NEG_INFINITY);
                 self.report("the clock jumped, or all sensors paused");
             }
@@ -233,14 +237,14 @@ impl Odometer {
     }
 
     fn track(&mut self, period: f64) {
-        if self.sample.span.1 > self.reckoning.now() + LOOK_AHEAD {
+        if self.sample.span.1 > self.reckoning.now() + if self.reckoning.is_coasting() { 0.0 } else { IMU_GRACE } {
             self.reckoning.advance(self.sample.span.1, None);
         }
         if self.tracker.is_planar() != self.sample.planar {
             self.tracker = Tracker::new(self.sample.planar);
         }
         let (before, was_lost) = (self.reckoning.filter.state.pose, self.tracker.is_giving_up());
-        self.tracker.track(&self.sample, period, &mut self.reckoning, &self.config.odometry);
+        self.tracker.track(&self.sample, period, &mut self.reckoning, &self.config);
         if was_lost {
             self.report("scans no longer fitted, so odometry began anew; the pose may have shifted");
         }
@@ -248,7 +252,7 @@ impl Odometer {
         if !self.reckoning.is_coasting() {
             self.easing.absorb(&before, &self.reckoning.filter.state.pose);
         }
-        self.drift.after_scan(&self.reckoning.filter);
+        self.reckoning.drift.after_scan(&self.reckoning.filter);
     }
 
     /// Fits the points that a map would show, seen from above, to the given map.
@@ -273,6 +277,10 @@ impl Odometer {
             self.report("the filter diverged, so odometry began anew; the pose may have shifted");
         }
         let stamp = self.now();
+        // After a gap the pose is unknown until the next scan, if one is coming.
+        if self.external.is_none() && self.reckoning.interrupted.is_some_and(|at| stamp - at < 2.0 * SCAN_GRACE) {
+            return None;
+        }
         let dt = stamp - std::mem::replace(&mut self.published_at, stamp);
         if dt == 0.0 {
             return None;
@@ -285,13 +293,13 @@ impl Odometer {
     }
 
     fn odometry(&self, stamp: f64, pose: Isometry3<f64>) -> Odometry {
-        let Reckoning { filter, history, .. } = &self.reckoning;
+        let Reckoning { filter, history, drift, .. } = &self.reckoning;
         let twist = history.twist_at(stamp, &filter.state.twist);
         Odometry {
             stamp,
             pose: if self.tracker.is_planar() { Pose::from_3d(&pose).to_3d() } else { pose },
             velocity: Velocity { forward: twist.linear.x, lateral: twist.linear.y, yaw_rate: twist.angular.z },
-            covariance: self.drift.covariance(filter, self.tracker.is_planar()),
+            covariance: drift.covariance(filter, self.tracker.is_planar()),
             map_from_odom: self.localizer.map_from_odom,
         }
     }

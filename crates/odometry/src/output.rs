@@ -1,5 +1,7 @@
 //! What is published of the filter: a pose without steps, and a covariance that includes the map's own drift.
 
+use std::ops::AddAssign;
+
 use ddnav_core::wrap_angle;
 use nalgebra::{Isometry3, Matrix6, UnitQuaternion, Vector3, Vector6};
 
@@ -7,6 +9,8 @@ use crate::filter::{Filter, block::*};
 
 /// The time constant with which a correction reaches the published pose, s.
 const EASING: f64 = 0.08;
+/// A larger correction, in metres or radians, is published at once: holding it back would smear the obstacle map.
+const MOST_EASED: f64 = 0.25;
 /// The map's drift for each metre driven, as standard deviations: m, and rad.
 const DRIFT: (f64, f64) = (2e-3, 1e-4);
 
@@ -21,6 +25,9 @@ impl Easing {
     pub(crate) fn absorb(&mut self, before: &Isometry3<f64>, after: &Isometry3<f64>) {
         self.shift += before.translation.vector - after.translation.vector;
         self.turn = wrap_angle(self.turn + (before.rotation / after.rotation).scaled_axis().z);
+        if self.shift.norm().max(self.turn.abs()) > MOST_EASED {
+            *self = Self::default();
+        }
     }
 
     /// The pose to publish, `dt` after the one before.
@@ -37,13 +44,16 @@ impl Easing {
 pub(crate) struct Drift {
     distance: f64,
     position: Vector3<f64>,
-    /// The largest variances that the filter has had after a scan: the map built then has them too.
+    /// Standard deviations that the filter handed over. They add up, since one bias of the wheels causes them all.
     inherited: Vector6<f64>,
 }
 
 impl Drift {
+    pub(crate) fn inherit(&mut self, part: usize, doubt: &Vector3<f64>) {
+        self.inherited.fixed_rows_mut::<3>(part).add_assign(doubt);
+    }
+
     pub(crate) fn after_scan(&mut self, filter: &Filter) {
-        self.inherited = self.inherited.sup(&within_map(filter).diagonal());
         let step = (filter.state.pose.translation.vector - self.position).norm();
         if step > 0.05 {
             (self.distance, self.position) = (self.distance + step, filter.state.pose.translation.vector);
@@ -54,7 +64,7 @@ impl Drift {
     pub(crate) fn covariance(&self, filter: &Filter, planar: bool) -> Matrix6<f64> {
         // The first metre stands for the error of matching at all.
         let [shift, turn] = [DRIFT.0, DRIFT.1].map(|rate| (rate * (self.distance + 1.0)).powi(2));
-        let map = self.inherited + Vector6::new(shift, shift, shift, turn, turn, turn);
+        let map = self.inherited.map(|d| d * d) + Vector6::new(shift, shift, shift, turn, turn, turn);
         let mut covariance = within_map(filter) + Matrix6::from_diagonal(&map);
         if planar {
             covariance.fixed_rows_mut::<3>(2).fill(0.0);

@@ -46,6 +46,10 @@ impl Moments {
         }
     }
 
+    pub(crate) fn mean(&self) -> Vector3<f64> {
+        (self.sum / self.count).cast()
+    }
+
     fn mean_and_covariance(&self) -> (Vector3<f64>, Matrix3<f64>) {
         let [mean, s, p] = [self.sum, self.squares, self.products].map(|sums| sums.cast::<f64>() / self.count as f64);
         (mean, Matrix3::new(s.x, p.x, p.z, p.x, s.y, p.y, p.z, p.y, s.z) - mean * mean.transpose())

@@ -2,16 +2,19 @@
 
 use ddnav_core::Config;
 use ddnav_core::msg::{Imu, Slip, Wheels};
-use nalgebra::{Isometry3, Vector3};
+use nalgebra::{Isometry3, Matrix3, Vector3};
 
-use crate::filter::{Filter, block::*};
+use crate::filter::{Filter, Twist, block::*};
 use crate::history::{History, Sweep};
 use crate::imu::ImuReader;
 use crate::motion::{Inertial, Noise, Rolling, Step};
+use crate::output::Drift;
 
 /// A reading stands for the motion over at most this long, s.
 const IMU_HOLD: f64 = 0.1;
 const WHEEL_HOLD: f64 = 0.3;
+/// Wheels that were far off are taken to slip so many times more, and are trusted again after so many seconds.
+const DISTRUST: (f64, f64) = (15.0, 4.0);
 /// Rim speeds past this are not of a ground robot, m/s.
 const MAX_RIM_SPEED: f64 = 100.0;
 
@@ -20,7 +23,12 @@ pub(crate) struct Reckoning {
     pub filter: Filter,
     pub history: History,
     pub imu: ImuReader,
+    pub drift: Drift,
+    /// When a gap ended in which the robot may have moved unobserved, until a scan has placed it.
+    pub interrupted: Option<f64>,
     noise: Noise,
+    /// How many times more than usual the wheels are taken to slip.
+    distrust: f64,
     wheel_radius: f64,
     slip: Slip,
     /// The latest reading of the wheels, and its stamp.
@@ -36,18 +44,25 @@ impl Reckoning {
         Self {
             filter: Filter::new(),
             history: History::default(),
+            drift: Drift::default(),
             imu: ImuReader::default(),
+            interrupted: None,
             noise: Noise::of(&config.odometry),
+            distrust: 0.0,
             wheel_radius: config.robot.wheel_radius,
             slip: Slip::nominal(&config.robot),
             rolling: None,
-            step: Step { dt: 0.0, inertial: None, rolling: None },
+            step: Step { dt: 0.0, planar: false, inertial: None, rolling: None },
             sound: Isometry3::identity(),
         }
     }
 
     pub(crate) fn configure(&mut self, config: &Config) {
         (self.noise, self.wheel_radius) = (Noise::of(&config.odometry), config.robot.wheel_radius);
+    }
+
+    pub(crate) fn set_planar(&mut self, planar: bool) {
+        self.step.planar = planar;
     }
 
     /// The time of the filter's state.
@@ -88,9 +103,9 @@ impl Reckoning {
         let twist = self.history.twist_at(wheels.stamp, &self.filter.state.twist);
         if previous.is_none() {
             // The first reading is all that is known of the speed at the start.
-            self.filter.observe_wheels(&rolling, &twist, dt, &self.noise, true);
+            self.filter.observe_wheels(&rolling, &twist, dt, &self.noise(), true);
         } else if let (false, Some(inertial)) = (lead, self.step.inertial) {
-            self.filter.observe_wheels(&rolling, &twist, dt, &self.noise, inertial.force.is_some());
+            self.filter.observe_wheels(&rolling, &twist, dt, &self.noise(), inertial.force.is_some());
         }
         if lead {
             self.advance(wheels.stamp, None);
@@ -105,12 +120,13 @@ impl Reckoning {
         }
         let latest = self.rolling.filter(|(stamp, _)| time - stamp < WHEEL_HOLD).map(|(_, rolling)| rolling);
         let rolling = latest.map(|to| (self.step.rolling.map_or(to, |(_, from)| from), to));
-        self.step = Step { dt, inertial: inertial.filter(|_| dt <= IMU_HOLD), rolling };
-        let mut change = self.filter.predict(&self.step, &self.noise);
+        self.step = Step { dt, inertial: inertial.filter(|_| dt <= IMU_HOLD), rolling, ..self.step };
+        let mut change = self.filter.predict(&self.step, &self.noise());
+        self.distrust = (self.distrust - dt * DISTRUST.0 / DISTRUST.1).max(0.0);
         if dt > WHEEL_HOLD {
             // Two readings say little of what lay between them.
             self.loosen(0.2 * dt, 0.2 * dt);
-            change = Default::default();
+            (change, self.interrupted) = (Twist::default(), (!self.is_coasting()).then_some(time));
         }
         self.history.push(time, &change);
     }
@@ -119,6 +135,14 @@ impl Reckoning {
     pub(crate) fn restart(&mut self, time: f64) {
         self.history.restart(time);
         self.rolling = self.rolling.map(|(_, rolling)| (time - WHEEL_HOLD, rolling));
+    }
+
+    /// Restarts after a gap of unknown length, in which the speed may have changed to anything.
+    pub(crate) fn resume(&mut self, time: f64) {
+        self.restart(time);
+        self.loosen(0.1, 0.1);
+        self.filter.add_noise(LINEAR, Vector3::new(4.0, 0.1, 0.0));
+        self.interrupted = Some(time);
     }
 
     /// Whether the filter is sound. If absurd input has overwhelmed it, it starts again from its last sound pose.
@@ -134,10 +158,22 @@ impl Reckoning {
         sound
     }
 
+    /// Counts the `POSITION` or the `ATTITUDE` from where it is now, and books its doubt as drift of the map.
+    /// Returns that doubt, as standard deviations.
+    pub(crate) fn anchor(&mut self, part: usize) -> Vector3<f64> {
+        let doubt = self.filter.covariance(part).diagonal().map(|variance| variance.max(0.0).sqrt());
+        self.drift.inherit(part, &doubt);
+        self.filter.mix(part, &[(part, Matrix3::zeros())]);
+        doubt
+    }
+
     /// Admits that the pose may be off by so many metres and radians, and the twist by as much in a third of a second.
     pub(crate) fn loosen(&mut self, distance: f64, angle: f64) {
-        let (shift, turn) =
-            (Vector3::new(1.0, 1.0, 0.1) * distance.powi(2), Vector3::new(0.01, 0.01, 1.0) * angle.powi(2));
+        let out_of_plane = if self.step.planar { 0.0 } else { 0.02 };
+        let (shift, turn) = (
+            Vector3::new(1.0, 1.0, out_of_plane) * distance.powi(2),
+            Vector3::new(out_of_plane, out_of_plane, 1.0) * angle.powi(2),
+        );
         for (start, variance) in [(POSITION, shift), (ATTITUDE, turn), (LINEAR, shift * 9.0), (ANGULAR, turn * 9.0)] {
             self.filter.add_noise(start, variance);
         }
@@ -146,6 +182,18 @@ impl Reckoning {
     /// Whether the latest step had no sensor behind it.
     pub(crate) fn is_coasting(&self) -> bool {
         self.step.inertial.is_none() && self.step.rolling.is_none()
+    }
+
+    pub(crate) fn distrust_wheels(&mut self) {
+        self.distrust = DISTRUST.0;
+    }
+
+    fn noise(&self) -> Noise {
+        Noise { slip: self.noise.slip * (1.0 + self.distrust), ..self.noise }
+    }
+
+    pub(crate) fn has_imu(&self) -> bool {
+        self.step.inertial.is_some()
     }
 
     pub(crate) fn has_wheels(&self) -> bool {

@@ -9,13 +9,14 @@ use crate::history::Sweep;
 
 /// How many points go into the map, and how many are matched.
 const PLANAR_COUNTS: (usize, usize) = (720, 300);
-const SPATIAL_COUNTS: (usize, usize) = (4000, 1000);
+const SPATIAL_COUNTS: (usize, usize) = (3000, 700);
 /// The most points in an outline.
 const OUTLINE_COUNT: usize = 320;
 /// Of a larger cloud only this many points are looked at.
 const CANDIDATES: usize = 12_000;
 /// Points thin out with range, so a point's chance grows with it, up to this many metres.
-const FULL_CHANCE: f32 = 8.0;
+const PLANAR_FULL_CHANCE: f32 = 8.0;
+const SPATIAL_FULL_CHANCE: f32 = 20.0;
 /// Its multiples spread evenly over 0 to 1 and never repeat, so the picks cannot lock on to some rings.
 const GOLDEN: f32 = 0.618_034;
 
@@ -44,15 +45,17 @@ pub(crate) struct Sample {
 impl Sample {
     /// Adds the points that a floor plan would show to `points`, as `sweep` places them, seen from above.
     pub(crate) fn outline(&self, sweep: &Sweep, robot: &RobotConfig, points: &mut Vec<Point>) {
-        // The floor is kept out by a band that narrows with range, in case the robot tilts.
-        let in_band = |beam: &&Beam| {
-            let floor = robot.step_height + 0.01 * beam.position.xy().norm();
-            self.planar || (floor..robot.height.max(self.sensor.z + 0.3)).contains(&beam.position.z)
-        };
+        let in_band = |beam: &&Beam| self.planar || shows_on_plan(&beam.position, &self.sensor, robot);
         let beams = if self.planar { &self.sparse } else { &self.dense }.iter().filter(in_band);
         let stride = beams.clone().count() / OUTLINE_COUNT + 1;
         points.extend(beams.step_by(stride).map(|beam| sweep.place(&beam.position, beam.time).xy()));
     }
+}
+
+/// Whether a floor plan would show this point of the base frame. The floor is kept out by a band that narrows with
+/// range, in case the robot tilts.
+pub(crate) fn shows_on_plan(point: &Vector3<f64>, sensor: &Vector3<f64>, robot: &RobotConfig) -> bool {
+    (robot.step_height + 0.01 * point.xy().norm()..robot.height.max(sensor.z + 0.3)).contains(&point.z)
 }
 
 /// Which returns are used, and the buffer for picking among them.
@@ -72,15 +75,16 @@ impl Sampler {
         Self { body, height, max_range, candidates: Vec::new(), phase: 0.0 }
     }
 
-    /// Refills `sample` from `scan`.
-    pub(crate) fn take(&mut self, scan: &Scan, sample: &mut Sample) {
+    /// Refills `sample` from `scan`, with four times the points if it is to be `thorough`.
+    pub(crate) fn take(&mut self, scan: &Scan, thorough: bool, sample: &mut Sample) {
         let (first, last) = self.gather(scan);
         sample.stamp = scan.stamp;
         sample.span = (scan.stamp + f64::from(first), scan.stamp + f64::from(last));
         (sample.planar, sample.sensor) = (scan.planar, scan.mount.translation.vector);
         let (dense, sparse) = if scan.planar { PLANAR_COUNTS } else { SPATIAL_COUNTS };
-        self.pick(scan, dense, &mut sample.dense);
-        self.pick(scan, sparse, &mut sample.sparse);
+        let times = if thorough { 4 } else { 1 };
+        self.pick(scan, dense * times, &mut sample.dense);
+        self.pick(scan, sparse * times, &mut sample.sparse);
     }
 
     fn next_phase(&mut self) -> f32 {
@@ -92,13 +96,14 @@ impl Sampler {
     fn gather(&mut self, scan: &Scan) -> (f32, f32) {
         let stride = scan.points.len().div_ceil(CANDIDATES).max(1);
         let (mut total, mut first, mut last) = (0.0, f32::MAX, f32::MIN);
+        let full = if scan.planar { PLANAR_FULL_CHANCE } else { SPATIAL_FULL_CHANCE };
         self.candidates.clear();
         for start in (0..scan.points.len()).step_by(stride) {
             let index = start + (self.next_phase() * stride as f32) as usize;
             let Some(point) = scan.points.get(index) else { break };
             let range = point.position.norm();
             if range > 0.0 && range < self.max_range && point.time.abs() < 1.0 {
-                total += range.min(FULL_CHANCE);
+                total += range.min(full);
                 (first, last) = (first.min(point.time), last.max(point.time));
                 self.candidates.push((index as u32, total));
             }

@@ -1,47 +1,58 @@
 //! Holds the filter to the map of earlier scans, and builds that map.
 
-use ddnav_core::config::OdometryConfig;
-use nalgebra::{Isometry3, Matrix3};
+use ddnav_core::Config;
+use nalgebra::Isometry3;
 
 use crate::filter::block::*;
 use crate::reckoning::Reckoning;
-use crate::registration::{Fit, Matcher, Problem};
+use crate::recovery;
+use crate::registration::{Fit, Problem};
 use crate::sample::Sample;
 use crate::voxels::VoxelMap;
 
 /// A scan goes into the map after this many metres or radians. At rest the map stays, so the pose cannot drift.
-const KEYFRAME: (f64, f64) = (0.15, 0.15);
+const PLANAR_KEYFRAME: (f64, f64) = (0.15, 0.15);
+const SPATIAL_KEYFRAME: (f64, f64) = (0.3, 0.3);
 /// The first scans all go in, since one alone is sparse and noisy.
-const FIRST_SCANS: u32 = 5;
+const FIRST_SCANS: u32 = 3;
 /// How far off a prior that does not fit is then taken to be: metres, radians.
 const JOLT: (f64, f64) = (0.2, 0.1);
+/// One in so many scans that do not fit is searched for.
+const SEARCH_EVERY: u32 = 8;
 /// After scans have not fitted for this long, the map is begun anew, s.
 const GIVE_UP: f64 = 1.5;
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Tracker {
     map: VoxelMap,
-    matcher: Matcher,
     /// Where the latest scan went into the map.
     keyframe: Isometry3<f64>,
-    /// The most points that any scan since had on the map's surfaces.
+    /// How many points the latest scan had on the map's surfaces, and the most that any had since the keyframe.
     support: usize,
-    /// The map's only scan, and the pose at its stamp, until a second one has shown the speed.
+    best_support: usize,
+    /// The map's only scan, and the pose at its stamp, until a second one has shown the speed, if no wheels do.
     seed: Option<(Sample, Isometry3<f64>)>,
-    /// For how long scans have not fitted, s.
+    /// How many scans in a row have not fitted, and for how long, s.
+    misfits: u32,
     pub misfit: Option<f64>,
     /// Whether the latest scan left a direction of travel unseen.
     pub degenerate: bool,
+    /// The doubt about the position that has gone into the map since the last scan that showed every direction, m.
+    pub blind: f64,
 }
 
 impl Tracker {
     pub(crate) fn new(planar: bool) -> Self {
-        let (map, matcher, keyframe) = (VoxelMap::new(planar), Matcher::default(), Isometry3::identity());
-        Self { map, matcher, keyframe, support: 0, seed: None, misfit: None, degenerate: false }
+        Self { map: VoxelMap::new(planar), ..Self::default() }
     }
 
     pub(crate) fn is_planar(&self) -> bool {
         self.map.planar
+    }
+
+    /// Whether the map is still one of the first few scans.
+    pub(crate) fn is_starting(&self) -> bool {
+        self.map.insertions() < FIRST_SCANS
     }
 
     /// Whether the next scan begins a new map.
@@ -50,66 +61,93 @@ impl Tracker {
     }
 
     /// Corrects the filter with a scan that came `period` after the one before.
-    pub(crate) fn track(&mut self, sample: &Sample, period: f64, reckoning: &mut Reckoning, config: &OdometryConfig) {
+    pub(crate) fn track(&mut self, sample: &Sample, period: f64, reckoning: &mut Reckoning, config: &Config) {
         if sample.planar && !reckoning.has_wheels() {
             reckoning.filter.observe_ground();
         }
         if self.map.is_empty() || self.is_giving_up() {
             return self.begin(sample, reckoning, config);
         }
-        let Some(fit) = self.fit(sample, reckoning, config) else {
+        self.map.age += period;
+        let Some(mut fit) = self.fit(sample, reckoning, config) else {
+            self.misfits += 1;
             self.misfit = Some(self.misfit.map_or(0.0, |misfit| misfit + period));
             return;
         };
+        if fit.degenerate {
+            // Driving less far would explain any sideways error, so such scans always vote for smaller wheels.
+            fit.correction[WHEEL_GAINS] = 0.0;
+        }
         reckoning.filter.accept(&fit.evidence, &fit.correction);
-        (self.misfit, self.degenerate) = (None, fit.degenerate);
+        (self.misfits, self.misfit, self.degenerate) = (0, None, fit.degenerate);
         if let Some((seed, pose)) = self.seed.take() {
             self.replant(&seed, &pose, reckoning, config);
         }
-        let moved = self.keyframe.inv_mul(&reckoning.filter.state.pose);
-        let elsewhere = moved.translation.vector.norm() > KEYFRAME.0 || moved.rotation.angle() > KEYFRAME.1;
-        self.support = self.support.max(fit.on);
-        if elsewhere || fit.on * 2 < self.support || self.map.insertions() < FIRST_SCANS {
+        (self.support, self.best_support) = (fit.on, self.best_support.max(fit.on));
+        self.blind = if fit.degenerate { self.blind } else { 0.0 };
+        let step = if sample.planar { PLANAR_KEYFRAME } else { SPATIAL_KEYFRAME };
+        if self.has_moved(reckoning, step) || fit.on * 2 < self.best_support || self.is_starting() {
             self.insert(sample, reckoning, config);
+            if fit.degenerate {
+                // The map now shares the position's error. Left in the filter, it would let any passer-by pull.
+                self.blind += reckoning.anchor(POSITION).max();
+            }
         }
     }
 
-    /// Matches from the prior, and if that fails, from a looser one.
-    fn fit(&mut self, sample: &Sample, reckoning: &mut Reckoning, config: &OdometryConfig) -> Option<Fit> {
-        let mut register = |reckoning: &Reckoning| {
-            let Reckoning { filter, history, .. } = reckoning;
-            let problem =
-                Problem { filter, history, sample, range_noise: config.range_noise, rigid: self.seed.is_some() };
-            self.matcher.register(&problem, &mut self.map)
-        };
-        let fit = register(reckoning);
-        if !fit.is_bad() && fit.on * 3 >= self.support * 2 {
-            return Some(fit);
+    /// Whether the robot is more than so many metres or radians from the keyframe.
+    fn has_moved(&self, reckoning: &Reckoning, (distance, angle): (f64, f64)) -> bool {
+        let moved = self.keyframe.inv_mul(&reckoning.filter.state.pose);
+        moved.translation.vector.norm() > distance || moved.rotation.angle() > angle
+    }
+
+    /// Matches from the prior. If that goes badly, it tries a looser one, and one from a search.
+    fn fit(&mut self, sample: &Sample, reckoning: &mut Reckoning, config: &Config) -> Option<Fit> {
+        // A search is slow, so it is made only after a gap, and now and then while scans do not fit.
+        let search = reckoning.interrupted.take().is_some() || self.misfits % SEARCH_EVERY == 1;
+        let mut best = self.register(sample, reckoning, config);
+        // Wheels alone can be grossly wrong, so without an IMU a middling fit is already suspect.
+        let suspect = best.is_bad() || (!reckoning.has_imu() && best.on * 8 < best.near * 7);
+        if !search && !suspect && best.on * 3 >= self.support * 2 {
+            return Some(best);
         }
+        let found = search.then(|| recovery::search(sample, &self.map, reckoning, &config.robot)).flatten();
         let prior = reckoning.filter.clone();
-        reckoning.loosen(JOLT.0, JOLT.1);
-        let second = register(reckoning);
-        if !second.is_bad() && second.on * 5 > fit.on * 6 {
-            return Some(second);
+        let mut chosen = prior.clone();
+        for jump in [Isometry3::identity()].into_iter().chain(found) {
+            reckoning.filter.clone_from(&prior);
+            reckoning.filter.state.pose *= jump;
+            reckoning.loosen(JOLT.0, JOLT.1);
+            let fit = self.register(sample, reckoning, config);
+            if !fit.is_bad() && fit.on * 10 > best.on * 11 && fit.on * 5 > self.support * 2 {
+                (best, chosen) = (fit, reckoning.filter.clone());
+                reckoning.distrust_wheels();
+            }
         }
-        reckoning.filter = prior;
-        (!fit.is_bad()).then_some(fit)
+        reckoning.filter = chosen;
+        // A full scan from much the same place cannot have lost nearly all of the map from sight.
+        let vanished = best.on * 8 < self.support && self.support > 40 && sample.sparse.len() >= self.support;
+        (!(best.is_bad() || (vanished && !self.has_moved(reckoning, (1.0, 1.0))))).then_some(best)
+    }
+
+    fn register(&mut self, sample: &Sample, reckoning: &Reckoning, config: &Config) -> Fit {
+        let (Reckoning { filter, history, .. }, range_noise) = (reckoning, config.odometry.range_noise);
+        Problem { filter, history, sample, range_noise, rigid: self.seed.is_some() }.solve(&mut self.map)
     }
 
     /// Starts a map. It defines where the robot is, so the pose is certain from here on.
-    fn begin(&mut self, sample: &Sample, reckoning: &mut Reckoning, config: &OdometryConfig) {
+    fn begin(&mut self, sample: &Sample, reckoning: &mut Reckoning, config: &Config) {
         *self = Self { degenerate: sample.dense.is_empty(), ..Self::new(sample.planar) };
         if !sample.dense.is_empty() {
-            for start in [POSITION, ATTITUDE] {
-                reckoning.filter.mix(start, &[(start, Matrix3::zeros())]);
-            }
+            reckoning.anchor(POSITION);
+            reckoning.anchor(ATTITUDE);
             self.insert(sample, reckoning, config);
-            self.seed = Some((sample.clone(), reckoning.pose_at(sample.stamp)));
+            self.seed = (!reckoning.has_wheels()).then(|| (sample.clone(), reckoning.pose_at(sample.stamp)));
         }
     }
 
     /// Deskews the first scan again, now that the speed is known, keeping the `pose` that was given for its stamp.
-    fn replant(&mut self, seed: &Sample, pose: &Isometry3<f64>, reckoning: &mut Reckoning, config: &OdometryConfig) {
+    fn replant(&mut self, seed: &Sample, pose: &Isometry3<f64>, reckoning: &mut Reckoning, config: &Config) {
         if (0.0..0.5).contains(&(reckoning.now() - seed.stamp)) {
             reckoning.filter.state.pose = pose * reckoning.pose_at(seed.stamp).inv_mul(&reckoning.filter.state.pose);
             self.map = VoxelMap::new(seed.planar);
@@ -117,10 +155,13 @@ impl Tracker {
         }
     }
 
-    fn insert(&mut self, sample: &Sample, reckoning: &Reckoning, config: &OdometryConfig) {
+    fn insert(&mut self, sample: &Sample, reckoning: &Reckoning, config: &Config) {
         let sweep = reckoning.sweep(sample.span);
         let points = sample.dense.iter().map(|beam| sweep.place(&beam.position, beam.time));
-        self.map.insert(points, sweep.place(&sample.sensor, sample.span.1), config.max_range);
-        (self.keyframe, self.support) = (reckoning.filter.state.pose, 0);
+        self.map.insert(points, sweep.place(&sample.sensor, sample.span.1), config.odometry.max_range);
+        (self.keyframe, self.best_support) = (reckoning.filter.state.pose, 0);
+        if self.map.insertions() == FIRST_SCANS {
+            self.support = 0; // Later scans are sampled more thinly.
+        }
     }
 }

@@ -33,12 +33,19 @@ fn cell_of(scaled: Vector3<f64>) -> Vector3<i64> {
     scaled.map(|value| (value as i64).saturating_sub(i64::from(value < 0.0)))
 }
 
+/// The cell with this key, counted from the cell `centre`.
+fn cell_from(centre: &Vector3<i64>, key: Key) -> Vector3<i64> {
+    Vector3::from_fn(|axis, _| ((key >> (42 - 21 * axis)) as i64).wrapping_sub(centre[axis]) << 43 >> 43)
+}
+
 #[derive(Debug, Default)]
 struct Voxel {
     /// About the voxel's lowest corner.
     moments: Moments,
     sightings: u32,
     last_seen: u32,
+    /// The map's age when it was first hit.
+    born: f64,
 }
 
 #[derive(Debug, Default)]
@@ -50,25 +57,33 @@ struct Level {
 }
 
 #[derive(Clone, Copy, Debug)]
+pub(crate) struct Surface {
+    pub plane: Plane,
+    /// The map's age when its first point came.
+    pub born: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
 enum Window {
     Empty,
     Shapeless,
-    Flat(Plane),
+    Flat(Surface),
 }
 
 impl Level {
     fn window(&mut self, point: &Vector3<f64>, planar: bool) -> Window {
         let corner = cell_of((point / self.size).add_scalar(0.5));
         *self.fitted.entry(key(corner)).or_insert_with(|| {
-            let mut moments = Moments::default();
+            let (mut moments, mut born) = (Moments::default(), f64::INFINITY);
             for neighbour in 0..if planar { 4 } else { 8 } {
                 let back = Vector3::new(neighbour & 1, neighbour >> 1 & 1, neighbour >> 2);
                 if let Some(voxel) = self.voxels.get(&key(corner - back)) {
                     moments.merge(&voxel.moments, back.cast::<f32>() * -self.size as f32);
+                    born = born.min(voxel.born);
                 }
             }
             match Plane::fit(&moments, corner.cast() * self.size, self.size, planar) {
-                Some(plane) => Window::Flat(plane),
+                Some(plane) => Window::Flat(Surface { plane, born }),
                 None if moments.count > 0.0 => Window::Shapeless,
                 None => Window::Empty,
             }
@@ -77,10 +92,7 @@ impl Level {
 
     fn prune(&mut self, sensor: &Vector3<f64>, radius: f64, now: u32) {
         let centre = cell_of(sensor / self.size);
-        let cells_away = |key: Key| {
-            let along = |axis: usize| ((key >> (42 - 21 * axis)) as i64).wrapping_sub(centre[axis]) << 43 >> 43;
-            along(0).abs().max(along(1).abs()).max(along(2).abs())
-        };
+        let cells_away = |key: Key| cell_from(&centre, key).amax();
         let mut reach = (radius / self.size) as i64;
         loop {
             self.voxels.retain(|key, voxel| {
@@ -94,10 +106,12 @@ impl Level {
     }
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct VoxelMap {
     /// All points lie at z = 0, and the surfaces are lines.
     pub planar: bool,
+    /// Seconds since it was begun.
+    pub age: f64,
     levels: [Level; 3],
     insertions: u32,
 }
@@ -105,7 +119,7 @@ pub(crate) struct VoxelMap {
 impl VoxelMap {
     pub(crate) fn new(planar: bool) -> Self {
         let sizes = if planar { PLANAR_SIZES } else { SPATIAL_SIZES };
-        Self { planar, levels: sizes.map(|size| Level { size, ..Level::default() }), insertions: 0 }
+        Self { planar, levels: sizes.map(|size| Level { size, ..Level::default() }), ..Self::default() }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -131,7 +145,8 @@ impl VoxelMap {
             let to_sensor = ((sensor - point) / range).cast();
             for level in self.levels.iter_mut().take_while(|level| range < USEFUL_RANGE * level.size) {
                 let cell = cell_of(point / level.size);
-                let voxel = level.voxels.entry(key(cell)).or_default();
+                let voxel =
+                    level.voxels.entry(key(cell)).or_insert_with(|| Voxel { born: self.age, ..Voxel::default() });
                 if voxel.moments.count >= FULL {
                     voxel.moments.fade();
                 }
@@ -148,19 +163,26 @@ impl VoxelMap {
         }
     }
 
+    /// A point for each voxel of the middle size, in no order. `near` must be within the map's radius.
+    pub(crate) fn points(&self, near: &Vector3<f64>) -> impl Iterator<Item = Vector3<f64>> {
+        let Level { size, voxels, .. } = &self.levels[1];
+        let centre = cell_of(near / *size);
+        voxels.iter().map(move |(key, voxel)| (centre + cell_from(&centre, *key)).cast() * *size + voxel.moments.mean())
+    }
+
     /// The surface at `point`: the largest that is `thin` (a variance), or else the one that fits best.
-    /// Windows are no smaller than the point's `doubt`, m.
-    pub(crate) fn surface(&mut self, point: &Vector3<f64>, doubt: f64, thin: f64) -> Option<Plane> {
-        let mut best: Option<Plane> = None;
+    /// Windows are no smaller than the root of the point's variance `doubt`.
+    pub(crate) fn surface(&mut self, point: &Vector3<f64>, doubt: f64, thin: f64) -> Option<Surface> {
+        let mut best: Option<Surface> = None;
         for (depth, level) in self.levels.iter_mut().enumerate() {
-            if depth > 0 && level.size < doubt {
+            if depth > 0 && level.size * level.size < doubt {
                 break;
             }
             match level.window(point, self.planar) {
                 Window::Empty => break,
-                Window::Flat(plane) if best.is_none_or(|best| plane.thickness < 0.5 * best.thickness) => {
-                    best = Some(plane);
-                    if plane.thickness < thin {
+                Window::Flat(found) if best.is_none_or(|best| found.plane.thickness < 0.5 * best.plane.thickness) => {
+                    best = Some(found);
+                    if found.plane.thickness < thin {
                         break;
                     }
                 }

@@ -31,14 +31,14 @@ impl Odometer {
 
     fn failure(&self, now: f64) -> Option<(Failure, &'static str)> {
         let live = |sensor| self.clock.is_live(sensor, now, SILENCE);
-        let doubt = self.reckoning.filter.covariance(POSITION);
+        let doubt = self.reckoning.filter.covariance(POSITION).diagonal().xy().max().sqrt() + self.tracker.blind;
         if self.external.is_some() && !live(Sensor::External) {
             Some((Failure::StaleInput, "the external odometry is silent"))
         } else if ![Sensor::Lidar, Sensor::Wheels, Sensor::External].into_iter().any(live) {
             Some((Failure::StaleInput, "neither the lidar nor the wheels are heard"))
         } else if self.tracker.misfit.is_some_and(|misfit| misfit >= MISFIT) {
             Some((Failure::Lost, "scans do not fit the ones before"))
-        } else if self.external.is_none() && !live(Sensor::Wheels) && doubt.m11.max(doubt.m22) > MAX_DOUBT.powi(2) {
+        } else if self.external.is_none() && !live(Sensor::Wheels) && doubt > MAX_DOUBT {
             Some((Failure::Lost, "the lidar sees too little to follow the motion, and the wheels are not heard"))
         } else if self.localizer.is_lost() {
             Some((Failure::Lost, "scans do not fit the given map; set the initial pose"))

@@ -1,0 +1,94 @@
+//! The normal equations of point-to-plane matches, without the directions that the scan does not really show.
+
+use nalgebra::{Matrix3, Matrix6, SMatrix, Vector3, Vector6};
+
+use crate::filter::{Evidence, SEEN, block::*};
+
+/// A direction counts as seen when it has this many times the information that noisy normals would give it.
+const SIGNAL_TO_NOISE: f64 = 2.0;
+/// No normal is taken to be better than this, rad².
+const LEAST_WOBBLE: f64 = 0.03 * 0.03;
+
+/// One point against its plane, in `odom`'s axes.
+pub(crate) struct Match {
+    pub normal: Vector3<f64>,
+    /// The variance of the normal's direction, rad².
+    pub wobble: f64,
+    /// The point from the base.
+    pub arm: Vector3<f64>,
+    /// How long before the present it was measured, s.
+    pub age: f64,
+    pub residual: f64,
+    pub weight: f64,
+}
+
+/// A point moves with the pose by j = [normal, arm x normal], and back along the twist: J = [j, -age j].
+#[derive(Default)]
+pub(crate) struct Equations {
+    /// Σ w j jᵀ (-age)ⁿ.
+    squares: [Matrix6<f64>; 3],
+    /// -Σ w j r (-age)ⁿ.
+    pulls: [Vector6<f64>; 2],
+    /// Σ w wobble, and the same times the arm and times its outer square.
+    wobbles: (f64, Vector3<f64>, Matrix3<f64>),
+}
+
+impl Equations {
+    #[inline]
+    pub(crate) fn add(&mut self, Match { normal, wobble, arm, age, residual, weight }: Match) {
+        let turn = arm.cross(&normal);
+        let row = Vector6::new(normal.x, normal.y, normal.z, turn.x, turn.y, turn.z);
+        for (square, scale) in self.squares.iter_mut().zip([weight, -weight * age, weight * age * age]) {
+            add_outer(&mut square.data.0, &row.data.0[0], scale);
+        }
+        self.pulls[0] -= row * (weight * residual);
+        self.pulls[1] += row * (weight * residual * age);
+        let noise = weight * (wobble + LEAST_WOBBLE);
+        self.wobbles.0 += noise;
+        self.wobbles.1 += arm * noise;
+        add_outer(&mut self.wobbles.2.data.0, &arm.data.0[0], noise);
+    }
+
+    /// The evidence, and how many of the six directions of motion it shows. The base's rotation is `present` now, and
+    /// was `meanwhile` between the scan and now.
+    pub(crate) fn evidence(&self, present: &Matrix3<f64>, meanwhile: &Matrix3<f64>) -> (Evidence, usize) {
+        let Some((seen, count)) = self.seen_directions() else { return Default::default() };
+        let mut sums = Evidence::default();
+        let mut axes = SMatrix::<f64, SEEN, SEEN>::identity();
+        for row in 0..2 {
+            sums.pull.fixed_rows_mut::<6>(6 * row).copy_from(&(seen.transpose() * self.pulls[row]));
+            for column in 0..2 {
+                let square = seen.transpose() * self.squares[row + column] * seen;
+                sums.information.fixed_view_mut::<6, 6>(6 * row, 6 * column).copy_from(&square);
+            }
+        }
+        // All errors but the position's are in the body's axes.
+        for (start, rotation) in [(ATTITUDE, present), (LINEAR, meanwhile), (ANGULAR, meanwhile)] {
+            axes.fixed_view_mut::<3, 3>(start, start).copy_from(rotation);
+        }
+        (Evidence { information: axes.tr_mul(&sums.information) * axes, pull: axes.tr_mul(&sums.pull) }, count)
+    }
+
+    /// The projection onto the motions that the scan shows, and their number. Along a corridor, or turning on an
+    /// open floor, only the noise of the normals pulls, and it pulls towards standing still.
+    fn seen_directions(&self) -> Option<(Matrix6<f64>, usize)> {
+        let (sum, arms, squares) = self.wobbles;
+        let mut noise = Matrix6::identity() * sum;
+        noise.fixed_view_mut::<3, 3>(3, 0).copy_from(&arms.cross_matrix());
+        noise.fixed_view_mut::<3, 3>(3, 3).copy_from(&(Matrix3::identity() * (squares.trace() + 1e-4 * sum) - squares));
+        // The generalised eigenproblem of signal over noise, made an ordinary one by the noise's root.
+        let root = noise.cholesky()?.unpack();
+        let inverse = root.solve_lower_triangular(&Matrix6::identity())?;
+        let eigen = (inverse * self.squares[0] * inverse.transpose()).try_symmetric_eigen(1e-9, 100)?;
+        let seen = eigen.eigenvalues.map(|ratio| f64::from(ratio > SIGNAL_TO_NOISE));
+        let whitened = eigen.eigenvectors * Matrix6::from_diagonal(&seen) * eigen.eigenvectors.transpose();
+        Some((inverse.transpose() * whitened * root.transpose(), seen.sum() as usize))
+    }
+}
+
+#[inline]
+fn add_outer<const N: usize>(sums: &mut [[f64; N]; N], vector: &[f64; N], scale: f64) {
+    for (column, factor) in sums.iter_mut().zip(vector.map(|value| value * scale)) {
+        column.iter_mut().zip(vector).for_each(|(sum, value)| *sum += factor * value);
+    }
+}

@@ -1,0 +1,90 @@
+use ddnav_core::msg::{Command, Odometry};
+use ddnav_core::{Config, Failure, Level, Point, Pose, shared_data};
+use ddnav_map::{Esdf, Grid, Unknown};
+use ddnav_odometry::Odometer;
+use ddnav_sim::{Obstacle, Simulator, World};
+use rand::{RngExt, SeedableRng, rngs::SmallRng};
+
+use crate::rig::*;
+
+fn furnished(config: &Config) -> Grid {
+    crates(&path(config, slalom, 20.0)).to_grid(0.05).unwrap()
+}
+
+/// `pose`, 0.5 m off towards `direction` and turned by 20 degrees.
+fn mistaken(pose: Pose, direction: f64) -> Pose {
+    pose * Pose::new(0.5 * direction.cos(), 0.5 * direction.sin(), 20_f64.to_radians().copysign(direction))
+}
+
+#[test]
+fn it_converges_from_half_a_metre_and_twenty_degrees_in_real_maps() {
+    for file in ["maps/depot/depot.yaml", "maps/warehouse/warehouse.yaml"] {
+        let Some(path) = shared_data(file) else { return };
+        let map = Grid::load(path).unwrap().0;
+        let (room, world, mut rng) =
+            (Esdf::new(&map, Unknown::Closed), World::from_grid(&map), SmallRng::seed_from_u64(5));
+        for name in ["sdd", "jackal", "skdd"].repeat(4) {
+            let mut anywhere = || Point::new(rng.random_range(-50.0..50.0), rng.random_range(-50.0..50.0));
+            let place = std::iter::repeat_with(&mut anywhere).find(|place| room.distance(*place) > 0.8).unwrap();
+            let start = Pose::at(place, rng.random_range(-3.1..3.1));
+            let mut rig = Rig::new(&robot(name), world.clone(), start, |_| (0.2, 0.5));
+            rig.odometer.on_map(&map);
+            rig.odometer.on_initial_pose(mistaken(start, rng.random_range(-3.1..3.1)));
+            rig.drive("converging", 0.5, faultless);
+            let score = rig.drive(&format!("{name} at {start} in {file}"), 1.0, faultless);
+            assert!(score.position < 0.05 && score.yaw < 0.01 && score.status.level == Level::Ok);
+        }
+    }
+}
+
+#[test]
+fn it_stays_localised_among_things_that_the_map_lacks() {
+    for name in ["jackal", "skdd"] {
+        let (config, map) = (robot(name), furnished(&robot(name)));
+        let mut world = World::from_grid(&map);
+        posts(&path(&config, slalom, 20.0)).obstacles().iter().step_by(2).for_each(|post| world.add(post.clone()));
+        world.add(Obstacle::person(&[(0.0, [1.0, 1.0]), (10.0, [11.0, 1.0])]));
+        let mut rig = Rig::new(&config, world, Pose::default(), slalom);
+        rig.odometer.on_map(&map);
+        rig.odometer.on_initial_pose(mistaken(Pose::default(), 1.0));
+        rig.drive("converging", 0.5, faultless);
+        let score = rig.drive(&format!("{name} localising"), 15.0, faultless);
+        assert!(score.position < 0.03 && score.status.level == Level::Ok && rig.odometer.map_covariance().is_some());
+    }
+}
+
+#[test]
+fn a_wrong_initial_pose_is_reported_and_a_right_one_cures_it() {
+    let (config, map) = (robot("sdd"), furnished(&robot("jackal")));
+    let mut rig = Rig::new(&config, World::from_grid(&map), Pose::default(), |_| (0.0, 0.0));
+    rig.odometer.on_map(&map);
+    rig.odometer.on_initial_pose(Pose::new(6.0, 0.0, 2.0));
+    assert!(rig.drive("misplaced", 2.0, faultless).status.failure == Some(Failure::Lost));
+    rig.odometer.on_initial_pose(mistaken(Pose::default(), -2.0));
+    rig.drive("converging", 0.3, faultless);
+    let score = rig.drive("placed", 0.5, faultless);
+    assert!(score.position < 0.03 && score.status.level == Level::Ok);
+}
+
+#[test]
+fn it_corrects_the_users_own_drifting_odometry() {
+    let (config, map) = (robot("jackal"), furnished(&robot("jackal")));
+    let mut simulator = Simulator::new(&config, World::from_grid(&map), Pose::default(), 1);
+    let (mut odometer, mut drifting, mut worst) = (Odometer::new(&config), Pose::new(40.0, -7.0, 2.0), 0.0_f64);
+    odometer.on_map(&map);
+    odometer.on_initial_pose(mistaken(Pose::default(), 0.5));
+    while simulator.time() < 15.0 {
+        let (speed, yaw_rate) = slalom(simulator.time());
+        simulator.on_command(Command::Twist { speed, yaw_rate });
+        let (readings, truth) = (simulator.step(), simulator.truth());
+        drifting = drifting.advanced(truth.velocity, Simulator::TICK * 1.03);
+        readings.scan.and_then(|scan| odometer.on_scan(&scan));
+        let sent = Odometry::planar(truth.stamp, drifting, truth.velocity);
+        if let Some(estimate) = readings.wheels.and_then(|_| odometer.on_external_odometry(&sent)) {
+            assert_eq!(estimate.pose, sent.pose);
+            worst = if truth.stamp < 0.5 { 0.0 } else { worst.max(estimate.in_map().distance(&truth.in_map())) };
+        }
+    }
+    println!("external: {worst:.4} m");
+    assert!(worst > 0.0 && worst < 0.05);
+}

@@ -1,0 +1,6 @@
+//! The odometer on the simulator's sensors, scored against its truth. `--nocapture` shows the figures.
+
+mod accuracy;
+mod faults;
+mod localisation;
+mod rig;
