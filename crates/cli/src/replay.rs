@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use cpu_time::ThreadTime;
 use ddnav_core::msg::{Odometry, Scan, Slip, Wheels};
 use ddnav_core::{Config, Level, Pose, wrap_angle};
-use ddnav_map::Grid;
+use ddnav_map::{Grid, Mapper};
 use ddnav_odometry::Odometer;
 use serde::Serialize;
 
@@ -26,6 +26,12 @@ pub(crate) struct Arguments {
     /// Write the pose at each scan, in TUM format: stamp x y z qx qy qz qw
     #[arg(long, value_name = "F.tum")]
     poses: Option<PathBuf>,
+    /// Write each pose for the middle of its scan's sweep, and stamp it so, rather than for the scan's stamp
+    #[arg(long, requires = "poses")]
+    mid_sweep: bool,
+    /// Write the occupancy map, in map_server format
+    #[arg(long, value_name = "M.yaml")]
+    save_map: Option<PathBuf>,
     /// Localise in this map
     #[arg(long, value_name = "M.yaml", requires = "start")]
     map: Option<PathBuf>,
@@ -80,8 +86,11 @@ pub(crate) fn run(arguments: &Arguments, output: Output) -> Result<(), Error> {
 struct Replay {
     config: Config,
     odometer: Odometer,
+    mapper: Option<Mapper>,
     /// A scan that the odometer has yet to use, with the log's stamp.
     waiting: Option<(Scan, f64)>,
+    /// The first scan, until the second has been used.
+    first: Option<(Scan, f64)>,
     encoders_heard: f64,
     recorded: Option<Odometry>,
     poses: Option<PoseFile>,
@@ -95,19 +104,23 @@ impl Replay {
     fn new(arguments: &Arguments) -> Result<Self, Error> {
         let config = arguments.robot.load()?;
         let (mut odometer, mut warnings) = (Odometer::new(&config), Warnings::default());
+        let mut mapper = arguments.save_map.is_some().then(|| Mapper::new(&config));
         if let Some(path) = &arguments.map {
             let (map, doubts) = Grid::load(path)?;
             doubts.iter().for_each(|doubt| warnings.warn(doubt));
             odometer.on_map(&map);
+            mapper.iter_mut().for_each(|mapper| mapper.on_given_map(map.clone()));
         }
         odometer.on_initial_pose(arguments.start.unwrap_or_default());
         Ok(Self {
             config,
             odometer,
+            mapper,
             waiting: None,
+            first: None,
             encoders_heard: f64::NEG_INFINITY,
             recorded: None,
-            poses: arguments.poses.clone().map(|path| PoseFile { path, writer: None }),
+            poses: arguments.poses.clone().map(|path| PoseFile { path, mid_sweep: arguments.mid_sweep, writer: None }),
             last: None,
             summary: Summary::default(),
             cpu_seconds: 0.0,
@@ -150,14 +163,32 @@ impl Replay {
     fn record_if_used(&mut self) {
         let used = self.odometer.last_scan_used();
         if let Some((scan, log_stamp)) = self.waiting.take_if(|(scan, _)| Some(scan.stamp) == used) {
+            // The motion during the first sweep may be known only from the second.
+            if self.summary.scans == 0 && self.first.is_none() && scan.end_time() != scan.stamp {
+                self.first = Some((scan, log_stamp));
+            } else {
+                self.record_first();
+                self.record(&scan, log_stamp);
+            }
+        }
+    }
+
+    fn record_first(&mut self) {
+        if let Some((scan, log_stamp)) = self.first.take() {
             self.record(&scan, log_stamp);
         }
     }
 
-    /// Ends the wait of the latest scan. If it is still not used, the odometer had dropped it.
+    /// Ends the wait of the latest scan. If it is still not used, the odometer has dropped it.
     fn flush(&mut self) {
         self.feed(Odometer::flush);
-        self.summary.dropped += usize::from(self.waiting.take().is_some());
+        let Some((scan, log_stamp)) = self.waiting.take() else { return };
+        self.summary.dropped += 1;
+        // A scan that only repeats the one before has a good stamp, and so a pose.
+        let in_line = self.odometer.last_scan_used().is_some_and(|used| (0.0..SILENCE).contains(&(scan.stamp - used)));
+        if let (Some(file), true) = (&mut self.poses, in_line && self.first.is_none()) {
+            file.write(log_stamp, &self.odometer.estimate_at(scan.stamp));
+        }
     }
 
     fn record(&mut self, scan: &Scan, log_stamp: f64) {
@@ -170,15 +201,30 @@ impl Replay {
         self.summary.lost += usize::from(status.level == Level::Error);
         self.summary.distance += self.last.replace(pose).map_or(0.0, |last| last.distance(&pose));
         self.summary.end = [pose.x, pose.y, wrap_angle(pose.yaw)];
-        self.poses.iter_mut().for_each(|file| file.write(log_stamp, &estimate));
+        let start = scan.stamp + f64::from(scan.points.iter().map(|point| point.time).fold(0.0, f32::min));
+        let span = scan.end_time() - start;
+        if let Some(file) = &mut self.poses {
+            let later = if file.mid_sweep { start + span / 2.0 - scan.stamp } else { 0.0 };
+            file.write(log_stamp + later, &self.odometer.estimate_at(scan.stamp + later));
+        }
+        if let (Some(mapper), false) = (&mut self.mapper, status.level == Level::Error) {
+            for knot in 0..=if span > 0.0 { 8 } else { 0 } {
+                mapper.on_odometry(&self.odometer.estimate_at(start + span * f64::from(knot) / 8.0));
+            }
+            mapper.on_scan(scan);
+        }
     }
 
     fn finish(mut self, arguments: &Arguments) -> Result<Summary, Error> {
         self.flush();
+        self.record_first();
         if self.summary.scans == 0 {
             return Err(Error::NoResult(format!("{}: no scan could be used", arguments.log.display())));
         }
         self.poses.map(PoseFile::close).transpose()?;
+        if let (Some(mapper), Some(path)) = (&self.mapper, &arguments.save_map) {
+            mapper.grid().save(path)?;
+        }
         Ok(Summary { ms_per_scan: 1e3 * self.cpu_seconds / self.summary.scans as f64, ..self.summary })
     }
 }
@@ -201,6 +247,7 @@ fn wheels_between(from: &Odometry, to: &Odometry, config: &Config) -> Vec<Wheels
 /// A TUM file. It is created with its first pose, so that a log that cannot be read leaves an older one whole.
 struct PoseFile {
     path: PathBuf,
+    mid_sweep: bool,
     writer: Option<std::io::Result<BufWriter<File>>>,
 }
 

@@ -115,7 +115,8 @@ fn counted(numbers: &[f64]) -> Option<(&[f64], &[f64])> {
 }
 
 fn sweep(ranges: &[f64], angle_min: f32, angle_increment: f32, range_max: f32) -> Ranges {
-    let ranges = ranges.iter().map(|range| *range as f32).collect();
+    // These lasers get no return from glass and dark walls either, so it must not clear the map.
+    let ranges = ranges.iter().map(|&range| if (range as f32) < range_max { range as f32 } else { f32::NAN }).collect();
     Ranges { angle_min, angle_increment, range_max, ranges, ..Ranges::default() }
 }
 

@@ -6,6 +6,8 @@ mod cdr;
 mod frames;
 mod mcap;
 mod messages;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeSet;
 use std::fs::File;

@@ -1,0 +1,1 @@
+"""Recordings for `ddnav replay`, made by tools that share no code with it."""

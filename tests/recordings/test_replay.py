@@ -1,0 +1,88 @@
+"""`ddnav replay` on bags that `rosbags` wrote, and on the real logs."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from recordings import bags, real, yard
+from recordings.bags import SHARED, Entry
+
+needs_data = pytest.mark.skipif(not SHARED.exists(), reason="needs ../shared/data")
+DRIVE = yard.Drive(yard.zigzag, 5)
+
+
+@pytest.fixture(scope="module")
+def entries() -> list[Entry]:
+    return list(bags.entries(DRIVE, DRIVE.scans()))
+
+
+def worst_error(replay: bags.Replay) -> float:
+    return float(bags.errors(replay.poses, (DRIVE.pose(stamp - bags.EPOCH) for stamp in replay.stamps)).max())
+
+
+@pytest.mark.parametrize("compression", ["NONE", "STORAGE", "FILE", "MESSAGE"])
+def test_a_bag_gives_the_true_poses_and_a_map(entries: list[Entry], compression: str, tmp_path: Path) -> None:
+    bag = bags.write(tmp_path / "a bäg", entries, compression)
+    replay = bags.replay(bag, tmp_path, "--robot", "skdd", "--save-map", tmp_path / "map.yaml")
+    assert replay.warnings == ""
+    assert np.allclose(replay.stamps - bags.EPOCH, np.arange(50) * yard.SWEEP, atol=1e-6)
+    assert worst_error(replay) < 0.05
+    assert (tmp_path / "map.pgm").read_bytes().count(0) > 500
+
+
+def test_a_bag_written_topic_by_topic_gives_the_same(entries: list[Entry], tmp_path: Path) -> None:
+    bag = bags.write(tmp_path / "bag", sorted(entries, key=lambda entry: entry[1], reverse=True))
+    replay = bags.replay(next(bag.glob("*.mcap")), tmp_path, "--robot", "skdd")
+    assert len(replay.poses) == 50
+    assert worst_error(replay) < 0.05
+
+
+def test_a_cut_off_bag_gives_what_it_has(entries: list[Entry], tmp_path: Path) -> None:
+    file = next(bags.write(tmp_path / "bag", entries, "STORAGE").glob("*.mcap"))
+    file.write_bytes(file.read_bytes()[: file.stat().st_size * 2 // 3])
+    replay = bags.replay(file.parent, tmp_path, "--robot", "skdd")
+    assert "cut off" in replay.warnings
+    assert 20 < len(replay.poses) < 40
+    assert worst_error(replay) < 0.05
+
+
+def test_a_missing_topic_gives_those_present(entries: list[Entry], tmp_path: Path) -> None:
+    bag = bags.write(tmp_path / "bag", (entry for entry in entries if entry[1] != "/points"))
+    (tmp_path / "old.tum").write_text("kept")
+    done = bags.run(bag, "--poses", tmp_path / "old.tum")
+    assert done.returncode == 2
+    assert "/imu (Imu), /joint_states (JointState)" in done.stderr
+    assert (tmp_path / "old.tum").read_text() == "kept"
+
+
+def test_a_cloud_without_times_gets_one_warning(tmp_path: Path) -> None:
+    clouds = [(t, "/points", bags.cloud(t, points)) for t, points, _ in DRIVE.scans()]
+    replay = bags.replay(bags.write(tmp_path / "bag", clouds), tmp_path)
+    assert replay.warnings.count("per-point times") == 1
+    assert replay.summary["distance"] == pytest.approx(DRIVE.distance, rel=0.1)
+
+
+@needs_data
+@pytest.mark.parametrize(("log", "metres"), [("intel", 0.03), ("fr079", 0.045)])
+def test_the_real_laser_logs(log: str, metres: float, tmp_path: Path) -> None:
+    errors = real.relation_errors(log, bags.replay(SHARED / f"laser/{log}.clf.bz2", tmp_path))
+    _, shift, turn = errors[errors[:, 0] <= 10].mean(axis=0)
+    assert shift <= metres
+    assert turn <= 0.6
+
+
+@needs_data
+def test_a_cut_off_compressed_log_gives_what_it_has(tmp_path: Path) -> None:
+    with Path(shutil.copyfile(SHARED / "laser/fr079.clf.bz2", tmp_path / "log")).open("r+b") as file:
+        file.truncate(300_000)
+    replay = bags.replay(tmp_path / "log", tmp_path)
+    assert "cut off" in replay.warnings
+    assert len(replay.poses) > 300
+
+
+@needs_data
+def test_the_real_ouster_scans(tmp_path: Path) -> None:
+    replay = bags.replay(bags.write(tmp_path / "bag", real.ouster_entries()), tmp_path, "--mid-sweep")
+    assert real.ouster_errors(replay).max() < 0.03
