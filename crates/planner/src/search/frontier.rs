@@ -63,12 +63,7 @@ impl<Key: Hash + Eq, State: Copy> Frontier<Key, State> {
 
     /// Whether [`Self::offer`] would take a state of this cost: worth asking before a dear collision check.
     pub(super) fn wants(&self, key: &Key, cost: f64) -> bool {
-        self.node(key).is_none_or(|rival| rival.open && rival.cost > cost + 1e-9)
-    }
-
-    /// The cost of a key that has been expanded.
-    pub(super) fn settled(&self, key: &Key) -> Option<f64> {
-        self.node(key).filter(|node| !node.open).map(|node| node.cost)
+        self.best.get(key).map(|&index| &self.nodes[index as usize]).is_none_or(|rival| rival.open && rival.cost > cost + 1e-9)
     }
 
     /// Settles the most promising state.
@@ -88,9 +83,5 @@ impl<Key: Hash + Eq, State: Copy> Frontier<Key, State> {
         let mut path: Vec<_> = std::iter::successors(Some(last), parent).map(|node| node.state).collect();
         path.reverse();
         path
-    }
-
-    fn node(&self, key: &Key) -> Option<&Node<State>> {
-        self.best.get(key).map(|&index| &self.nodes[index as usize])
     }
 }

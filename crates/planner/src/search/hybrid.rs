@@ -6,6 +6,7 @@ use ddnav_core::{Point, Pose, wrap_angle};
 
 use super::frontier::{Frontier, Node};
 use super::mover::{Mover, Stance};
+use super::passages::Passages;
 
 /// Headings in a full turn, counted from the grid's axis.
 const HEADINGS: i32 = 48;
@@ -75,6 +76,7 @@ pub(super) fn search(
     let mut search = Hybrid {
         mover,
         square: (mover.shape.inner / 5.0).max(mover.reach / 20.0),
+        passages: Passages::new(mover, [start.pose.position(), target.position]),
         remaining,
         frontier: Frontier::new(),
     };
@@ -119,6 +121,7 @@ struct Hybrid<'a, Estimate> {
     mover: &'a Mover<'a>,
     /// The side of a square, in metres.
     square: f64,
+    passages: Passages<'a>,
     remaining: Estimate,
     frontier: Frontier<Key, Stance>,
 }
@@ -155,6 +158,7 @@ impl<Estimate: FnMut(Pose) -> f64> Hybrid<'_, Estimate> {
         let (mover, key) = (self.mover, self.key(to));
         let cost = (from.pose.yaw - node.state.pose.yaw).abs() * mover.turn_cost() + mover.cost(from.pose, to);
         if self.frontier.wants(&key, node.cost + cost)
+            && (key.2.is_none() || self.passages.is_near(to.position()))
             && let Some(stance) = mover.go(from, to)
         {
             let tightness = (1.0 - stance.clearance / mover.shape.margin.max(1e-3)).max(0.0);

@@ -81,6 +81,11 @@ pub(super) fn position(esdf: &Esdf, corner: Cell) -> Point {
     esdf.lattice().to_map(in_cells(corner))
 }
 
+pub(super) fn nearest_corner(esdf: &Esdf, point: Point) -> Cell {
+    let cells = esdf.lattice().to_cells(point);
+    [(cells.x + 0.5) as i32, (cells.y + 0.5) as i32]
+}
+
 pub(super) fn in_cells([x, y]: Cell) -> Point {
     Point::new(x.into(), y.into())
 }

@@ -4,6 +4,7 @@
 //! down to its inner disc. A smaller disc's route is taken only if it is clearly shorter. Where the outer disc does
 //! not fit, the real body is then driven along that route, with a search over its heading at the tight places.
 
+mod distances;
 mod frontier;
 mod gaps;
 mod hybrid;
@@ -11,6 +12,7 @@ mod jps;
 mod layer;
 mod mover;
 mod oriented;
+mod passages;
 mod polyline;
 mod regions;
 mod shape;

@@ -1,12 +1,10 @@
 //! Turn-and-drive paths for the real body: along a guide where that works, and by search where it does not.
 
 use ddnav_core::{Failure, PlanError, Point, Pose, distance_to_segment};
-use ddnav_map::Esdf;
 
-use super::frontier::Frontier;
+use super::distances::Distances;
 use super::hybrid::{self, Stuck, Target};
-use super::jps::{Cell, octile};
-use super::layer::{disc_room, value};
+use super::layer::disc_room;
 use super::mover::{LEAST_ROOM, Mover, Stance, merge};
 use super::polyline;
 
@@ -152,42 +150,4 @@ fn along(line: &[Point]) -> impl Fn(Pose) -> f64 {
         }
         least
     }
-}
-
-/// Distances to the goal for the inner disc, found as they are asked for by an A* from the goal that is never finished.
-struct Distances<'a> {
-    esdf: &'a Esdf,
-    /// A corner with more than this may be the nearest one to a place where the disc fits.
-    least: f64,
-    start: Cell,
-    frontier: Frontier<Cell, Cell>,
-}
-
-impl<'a> Distances<'a> {
-    fn new(esdf: &'a Esdf, radius: f64, goal: Point, start: Point) -> Self {
-        let (goal, mut frontier) = (nearest_corner(esdf, goal), Frontier::new());
-        frontier.offer(goal, goal, None, 0.0, 0.0);
-        Self { esdf, least: radius - 0.71 * esdf.resolution(), start: nearest_corner(esdf, start), frontier }
-    }
-
-    fn metres_from(&mut self, point: Point) -> f64 {
-        let wanted = nearest_corner(self.esdf, point);
-        while value(self.esdf, wanted) > self.least {
-            if let Some(cells) = self.frontier.settled(&wanted) {
-                return cells * self.esdf.resolution();
-            }
-            let Some(node) = self.frontier.pop() else { break };
-            let [x, y] = node.state;
-            let neighbours = (-1..=1).flat_map(|dy| (-1..=1).map(move |dx| [x + dx, y + dy]));
-            for next in neighbours.filter(|&next| value(self.esdf, next) > self.least) {
-                self.frontier.offer(next, next, Some(&node), octile(node.state, next), octile(next, self.start));
-            }
-        }
-        f64::INFINITY
-    }
-}
-
-fn nearest_corner(esdf: &Esdf, point: Point) -> Cell {
-    let cells = esdf.lattice().to_cells(point);
-    [(cells.x + 0.5) as i32, (cells.y + 0.5) as i32]
 }
