@@ -25,7 +25,8 @@ pub(super) struct Distances<'a> {
 impl<'a> Distances<'a> {
     pub(super) fn new(esdf: &'a Esdf, radius: f64, goal: Point, start: Point) -> Self {
         let (least, start) = (radius - 0.71 * esdf.resolution(), nearest_corner(esdf, start));
-        let mut distances = Self { esdf, least, start, costs: vec![0.0; esdf.values().len()], queue: BinaryHeap::new() };
+        let mut distances =
+            Self { esdf, least, start, costs: vec![0.0; esdf.values().len()], queue: BinaryHeap::new() };
         distances.reach(nearest_corner(esdf, goal), 1.0);
         distances
     }

@@ -63,7 +63,10 @@ impl<Key: Hash + Eq, State: Copy> Frontier<Key, State> {
 
     /// Whether [`Self::offer`] would take a state of this cost: worth asking before a dear collision check.
     pub(super) fn wants(&self, key: &Key, cost: f64) -> bool {
-        self.best.get(key).map(|&index| &self.nodes[index as usize]).is_none_or(|rival| rival.open && rival.cost > cost + 1e-9)
+        self.best
+            .get(key)
+            .map(|&index| &self.nodes[index as usize])
+            .is_none_or(|rival| rival.open && rival.cost > cost + 1e-9)
     }
 
     /// Settles the most promising state.

@@ -130,7 +130,8 @@ impl<'a> Trip<'a> {
         let [short, long] = WHOLE_BUDGETS;
         // A goal that the body cannot get into shows at once from within, but only after a flood from without.
         let outcome = backwards(short).or_else(|stuck| {
-            forwards(if stuck == Stuck::Exhausted { LOCAL_BUDGET } else { long }).map_err(|later| later.min(stuck))
+            // From the other end the poses fall differently, so even an exhausted search gets a second opinion.
+            forwards(if stuck == Stuck::Exhausted { short } else { long }).map_err(|later| later.min(stuck))
         });
         outcome.map(|path| self.opened(&path)).map_err(|stuck| match stuck {
             Stuck::Exhausted => Failure::Unreachable.because("the body cannot make the turns on any way to the goal"),

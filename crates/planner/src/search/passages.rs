@@ -13,6 +13,8 @@ use super::mover::Mover;
 
 /// How many blocks from a passage or an end the body may need for lining up. A block is as wide as its reach.
 const LINING_UP: i32 = 2;
+/// How many times its reach a body that starts or ends along a wall may need for easing away from it.
+const EASING_AWAY: f64 = 10.0;
 
 pub(super) struct Passages<'a> {
     mover: &'a Mover<'a>,
@@ -21,18 +23,23 @@ pub(super) struct Passages<'a> {
     /// Whether a block holds a passage or an end.
     holds: FxHashMap<Cell, bool>,
     is_near: FxHashMap<Cell, bool>,
+    tight_ends: Vec<Point>,
 }
 
 impl<'a> Passages<'a> {
     pub(super) fn new(mover: &'a Mover<'a>, ends: [Point; 2]) -> Self {
         let side = (mover.reach / mover.esdf.resolution()) as i32 + 1;
         let holds = ends.into_iter().map(|end| (nearest_corner(mover.esdf, end).map(|at| at / side), true)).collect();
-        Self { mover, side, holds, is_near: FxHashMap::default() }
+        let tight_ends = ends.into_iter().filter(|&end| !mover.can_spin(end)).collect();
+        Self { mover, side, holds, is_near: FxHashMap::default(), tight_ends }
     }
 
     /// Whether a point is near a passage or an end.
     pub(super) fn is_near(&mut self, point: Point) -> bool {
         let (mover, side) = (self.mover, self.side);
+        if self.tight_ends.iter().any(|end| (end - point).norm() < EASING_AWAY * mover.reach) {
+            return true;
+        }
         let [x, y] = nearest_corner(mover.esdf, point).map(|at| at / side);
         *self.is_near.entry([x, y]).or_insert_with(|| {
             let mut blocks = square([x - LINING_UP, y - LINING_UP], 2 * LINING_UP + 1);

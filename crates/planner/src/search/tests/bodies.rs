@@ -140,7 +140,8 @@ fn a_body_that_overlaps_a_long_thin_wall_steers_off_and_never_through() {
     let depth = |waypoint: &Waypoint| {
         -esdf.body_clearance(&config.robot.body(), Pose::at(waypoint.position, waypoint.yaw.unwrap()))
     };
-    assert!(route.iter().all(|waypoint| depth(waypoint) < 0.026) && length(&route) < 5.0);
+    assert!(route.iter().all(|waypoint| depth(waypoint) < 0.026));
+    assert!(route.iter().all(|waypoint| waypoint.position.x < 12.0), "it slid towards the end of the wall");
     let nose_in = search.find(&esdf, Pose::new(5.0, 2.56, FRAC_PI_2), Pose::new(5.0, 5.0, 0.0), 0.0);
     assert_eq!(nose_in.unwrap_err().failure, Failure::StartOccupied);
 }

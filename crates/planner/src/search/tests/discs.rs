@@ -141,3 +141,22 @@ fn a_route_is_passable_until_its_door_shuts() {
     let route = search.find(&open, Pose::new(1.0, 1.0, 0.0), Pose::new(5.0, 1.0, 0.0), 0.0).unwrap();
     assert!(search.is_passable(&open, &route) && !search.is_passable(&shut, &route));
 }
+
+#[test]
+fn a_plan_on_a_real_map_with_a_turned_origin_keeps_to_its_free_cells() {
+    let Some(path) = ddnav_core::shared_data("maps/stata_basement/stata_basement.yaml") else { return };
+    let (grid, config) = (Grid::load(path).unwrap().0, Config::default());
+    let (start, goal) = (Pose::new(0.0, 0.0, 3.0), Pose::new(-54.5, 20.0, 1.5));
+    let trajectory = crate::Planner::new(&config, &grid).plan(start, goal).unwrap().trajectory;
+    assert!(trajectory.end().distance(&goal) < 0.011);
+    #[expect(clippy::approx_constant, reason = "the placement as the YAML file gives it")]
+    let to_image = Pose::new(25.9, 48.5, 3.14).inverse();
+    for (_, state) in trajectory.sample(0.02) {
+        for rim in
+            (0..32).map(|step| (state.pose * Pose::new(0.0, 0.0, f64::from(step) * 0.2)).transform(Point::x() * 0.22))
+        {
+            let pixel = to_image.transform(rim) / 0.0504;
+            assert_eq!(grid.cells()[pixel.y as usize * 1730 + pixel.x as usize], Grid::FREE, "at {}", state.pose);
+        }
+    }
+}
