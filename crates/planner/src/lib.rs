@@ -10,7 +10,6 @@ mod timing;
 pub mod verify;
 
 pub use navigator::{Ending, Navigator, NavigatorOutput, Outcome, Progress, Source, Task};
-pub use optimize::tuning::counts;
 pub use optimize::{Request, TrajectoryOptimizer, sampled_end};
 pub use planner::{Plan, Planner};
 pub use replan::{GlobalPlanner, Optimizer};

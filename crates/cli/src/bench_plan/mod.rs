@@ -77,12 +77,7 @@ pub(crate) fn run(arguments: &Arguments, output: Output) -> Result<(), Error> {
     }
     // A path that cannot be written should fail before the work, not after it.
     arguments.out.iter().try_for_each(|path| write_file(path, ""))?;
-    let results =
-        solve_all(&config, &sets, if config.planner.solver == Solver::Lbfgs { 0 } else { arguments.baseline });
-    eprintln!(
-        "COUNTS {:?}",
-        ddnav_planner::counts().map(|c| (c as f64 / 0.03 / results.lines.lines().count() as f64).round() / 100.0)
-    );
+    let results = solve_all(&config, &sets, if config.planner.solver == Solver::Lbfgs { 0 } else { arguments.baseline });
     arguments.out.iter().try_for_each(|path| write_file(path, &results.lines))?;
     report(&results, output);
     Ok(())

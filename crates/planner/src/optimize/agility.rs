@@ -16,7 +16,7 @@ pub(super) struct Agility<'a> {
 
 /// How long a segment should last for a robot with this top speed. The faster it is, the denser its samples must be.
 pub(super) fn segment_time(settings: &PlannerConfig, speed: f64) -> f64 {
-    settings.segment_time * speed.powf(-0.3).clamp(0.3, 1.5) * tune!(ST, 1.0)
+    settings.segment_time * speed.powf(-0.3).clamp(0.3, 1.5)
 }
 
 impl<'a> Agility<'a> {
@@ -40,9 +40,9 @@ impl<'a> Agility<'a> {
 
     /// The duration of a smooth turn.
     pub(super) fn turn_time(&self, angle: f64) -> f64 {
-        let at_top_rate = tune!(TR, 1.3) * angle.abs() / self.envelope.yaw_rate;
-        let accelerating = (tune!(TA, 4.0) * angle.abs() / self.envelope.yaw_acceleration).sqrt();
-        at_top_rate.max(accelerating).max(tune!(TJ, 0.9) * self.unlimited_time(0, angle))
+        let at_top_rate = 1.3 * angle.abs() / self.envelope.yaw_rate;
+        let accelerating = (4.0 * angle.abs() / self.envelope.yaw_acceleration).sqrt();
+        at_top_rate.max(accelerating).max(0.9 * self.unlimited_time(0, angle))
     }
 
     /// What a turn adds to a trip, in seconds. A small one costs next to nothing, as the robot drives on meanwhile.
@@ -53,12 +53,12 @@ impl<'a> Agility<'a> {
 
     /// What a change of gear adds to a trip, in seconds.
     pub(super) fn cusp_cost(&self) -> f64 {
-        tune!(CUSP, 0.5) * self.envelope.speed / self.envelope.acceleration + 0.3
+        0.5 * self.envelope.speed / self.envelope.acceleration + 0.3
     }
 
     /// The mean acceleration of a smooth stop.
     pub(super) fn braking(&self) -> f64 {
-        tune!(GA, 0.9) * self.envelope.acceleration
+        0.9 * self.envelope.acceleration
     }
 
     /// The mean acceleration in a drive of this length from rest to rest.

@@ -5,6 +5,7 @@ use ddnav_core::{Point, Trajectory};
 use super::Minimiser;
 use super::agility::Agility;
 use super::alm::Alm;
+use super::constraints::{Constraints, Manner};
 use super::cost::Iterate;
 use super::course::{Course, Layout};
 use super::guess::Guess;
@@ -17,6 +18,8 @@ use super::sure;
 
 /// A running trajectory that arrives within this time is not worth changing, in seconds.
 const NEARLY_THERE: f64 = 0.6;
+/// The stiffness for a guess that is nearly feasible as it is.
+const STIFF: f32 = 10.0;
 
 /// A task with the means to solve it.
 pub(super) struct Attempts<'a> {
@@ -49,13 +52,13 @@ impl<'a> Attempts<'a> {
     /// How far a guess may cut a corner: not so far that the body's middle enters an obstacle.
     fn cut(&self) -> f64 {
         let thickest = self.problem.scene.discs.discs.iter().map(|disc| disc.radius).fold(0.0, f64::max);
-        tune!(CUT, 0.8) * thickest
+        0.8 * thickest
     }
 
-    fn run(&mut self, guess: Guess, stiffness: f32) -> Option<Trajectory> {
-        count!(6, 1);
+    fn run(&mut self, guess: Guess, stiffness: f32, holds_gear: bool) -> Option<Trajectory> {
+        let manner = Manner { stiffness, holds_gear, starts_forwards: holds_gear && self.agility.prefers_forwards };
         let Self { task, margins, problem, minimiser, iterate, .. } = self;
-        Alm { task, margins, problem, minimiser, iterate, stiffness }.run(guess).ok()
+        Alm { constraints: Constraints { task, margins, manner }, problem, minimiser, iterate }.run(guess)
     }
 
     fn warm(&mut self, running: &Trajectory, from_t: f64) -> Option<Trajectory> {
@@ -69,7 +72,10 @@ impl<'a> Attempts<'a> {
         }
         let untrimmed = std::mem::replace(&mut rest.start, self.start());
         let start = WarmStart { esdf: task.esdf, layout: &self.layout(), via_tolerance: task.via_tolerance };
-        let fresh = start.guess(&rest, &poses, self.cut()).and_then(|guess| self.run(guess, tune!(WS, 1.0) as f32));
+        let fresh = start.guess(&rest, &poses, self.cut()).and_then(|guess| {
+            let stiffness = if guess.targets.is_empty() { STIFF } else { 1.0 };
+            self.run(guess, stiffness, true)
+        });
         // Braking at the limit leaves the optimiser no slack, and it would rather overshoot and come back.
         if fresh.as_ref().is_some_and(|fresh| gear_changes(fresh) <= gear_changes(&poses)) {
             return fresh;
@@ -79,10 +85,10 @@ impl<'a> Attempts<'a> {
 
     fn cold(&mut self) -> Option<Trajectory> {
         let courses = self.layout().courses(self.task.pivot(), &self.start());
-        trace!("{courses:#.3?}");
-        let (bold, cautious) = ((self.cut(), 1.0), (0.1 * self.cut(), tune!(STIFF, 10.0) as f32));
-        let tries = [(0, bold), (0, cautious), (1, bold), (1, cautious)];
-        tries.into_iter().find_map(|(course, (cut, stiffness))| self.run(self.guess(courses.get(course)?, cut), stiffness))
+        courses.iter().take(2).find_map(|course| {
+            let bold = self.run(self.guess(course, self.cut()), 1.0, true);
+            bold.or_else(|| self.run(self.guess(course, self.cut() / 10.0), STIFF, false))
+        })
     }
 
     fn guess(&self, course: &Course, cut: f64) -> Guess {
@@ -93,7 +99,6 @@ impl<'a> Attempts<'a> {
 
     /// Brakes, and then turns and drives along the path: straight to its next waypoint, or else by way of its start.
     pub(super) fn sure(&mut self) -> Option<Trajectory> {
-        count!(7, 1);
         let task = self.task;
         let mut braking = Spline::new(self.start());
         sure::brake(&mut braking, task.envelope);

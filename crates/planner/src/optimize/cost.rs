@@ -87,6 +87,7 @@ fn sample_motion<S: Simd>(simd: S, basis: &Basis, from: &Motion, segment: &Segme
     let (x, y) = basis.integrate(simd, &(arc_rate * cos).into(), &(arc_rate * sin).into());
     (samples.x, samples.y, samples.sin, samples.cos) = (x.into(), y.into(), sin.into(), cos.into());
     let per_second = 1.0 / segment.duration as f32;
+    samples.step = segment.duration as f32 / LANES as f32;
     samples.speed = (arc_rate * per_second).into();
     samples.yaw_rate = (basis.sample(simd, 1, &yaw) * per_second).into();
     let square = per_second * per_second;
@@ -152,7 +153,9 @@ fn load_cost<S: Simd>(
         samples.loads[index] = load.into();
         sum += squared_excess(simd, stage, index, load, samples);
     }
-    f64::from(stage.load_weight * sum.reduce_sum() / 2.0)
+    let wrong_way = (speed * stage.wrong_way_scale(envelope)).max(0.0);
+    samples.wrong_way = wrong_way.simd_gt(0.0).to_bitmask() as u16;
+    f64::from(sum.mul_add(stage.load_weight, wrong_way * wrong_way).reduce_sum() / 2.0)
 }
 
 #[inline(always)]
@@ -164,6 +167,7 @@ fn squared_excess<S: Simd>(simd: S, stage: &Stage, index: usize, load: f32x16<S>
 }
 
 /// Where a disc is in each lane.
+#[derive(Clone, Copy)]
 struct Placement<S: Simd> {
     /// The disc's centre, seen from the pivot in the map's axes.
     arm: [f32x16<S>; 2],
@@ -192,10 +196,7 @@ fn find_touches<S: Simd>(simd: S, scene: &mut Scene, stage: &Stage, samples: &mu
         if hull_room > radius + (disc.centre - body.hull.centre).norm() as f32 {
             continue;
         }
-        let Placement { arm, cells, distance } = match body.discs.len() {
-            1 if body.tolerance == 0.0 => Placement { ..hull },
-            _ => place(simd, scene, anchor, disc, samples),
-        };
+        let Placement { arm, cells, distance } = if disc.centre == body.hull.centre { hull } else { place(simd, scene, anchor, disc, samples) };
         let wanted = margins + stage.room_shifts.get(index).unwrap_or(&Lanes::ZERO).load(simd);
         let near = distance.simd_lt(wanted + radius).to_bitmask();
         let [arm_x, arm_y, x, y, wanted]: [[f32; LANES]; 5] =

@@ -75,7 +75,7 @@ impl Schedule {
         let acceleration = agility.acceleration(length.max(1e-3));
         let speeds = corner_speeds(course, &angles, start.speed, agility, acceleration, cut);
         // From rest the robot covers the cut in this time, so a turn may overlap the drive by that much.
-        let overlap = (tune!(OV, 8.0) * cut.min(length / 4.0) / acceleration).sqrt();
+        let overlap = (8.0 * cut.min(length / 4.0) / acceleration).sqrt();
         let mut schedule = Self { turns: Vec::new(), longest_turn: 0.0, drives: Vec::new(), duration: 0.0 };
         let (mut t, mut arc) = (0.0, 0.0);
         for (index, &angle) in angles.iter().enumerate() {
@@ -87,7 +87,7 @@ impl Schedule {
             schedule.turns.push(Turn { start: turn_start, duration, angle, total: 0.0 });
             t += duration - (before + after) * share;
             if let Some(&leg) = course.legs.get(index) {
-                let top = tune!(GV, 0.9) * agility.envelope.top_speed(leg.length > 0.0).max(0.05 * agility.envelope.speed);
+                let top = 0.9 * agility.envelope.top_speed(leg.length > 0.0).max(0.05 * agility.envelope.speed);
                 let drive = Drive::new(leg, t, arc, [speeds[index], speeds[index + 1]], top, acceleration);
                 (t, arc) = (t + drive.durations.iter().sum::<f64>(), arc + leg.length);
                 schedule.drives.push(drive);

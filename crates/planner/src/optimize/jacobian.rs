@@ -94,6 +94,11 @@ impl Rows {
         self.add_objective(simd, basis, problem, duration, samples);
         let stage = &problem.stages[index];
         self.add_loads(simd, basis, problem, stage.load_weight.sqrt(), 1.0 / duration as f32, samples);
+        let scale = stage.wrong_way_scale(problem.envelope);
+        for lane in lanes_in(samples.wrong_way.into()) {
+            let residual = scale * samples.speed[lane];
+            self.push(simd, basis.arc_rows[1][lane].load(simd) * (scale / duration as f32), -residual, residual);
+        }
         let root = stage.room_weight.sqrt();
         for touch in &samples.touches {
             let moved = position_row(simd, basis, samples, duration as f32, touch.lane, touch.away);
@@ -121,8 +126,8 @@ impl Rows {
             }
         }
         // The duration itself. Its curvature here stands in for what Gauss-Newton leaves out of the jerk's.
-        let k = tune!(TC, 2.5) as f32;
-        self.push(simd, zero, root as f32 * k, root as f32 / k);
+        const STEEPNESS: f32 = 2.5;
+        self.push(simd, zero, root as f32 * STEEPNESS, root as f32 / STEEPNESS);
         if samples.imbalance != 0.0 {
             let root = BALANCE_WEIGHT.sqrt();
             self.push(simd, zero, root * samples.share, root * samples.imbalance);

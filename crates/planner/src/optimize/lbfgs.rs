@@ -106,7 +106,7 @@ pub(super) fn minimise(problem: &mut Problem, iterate: &mut Iterate, tolerance: 
         }
         bound
     });
-    let relative = tolerance / iterate.spline.duration() * tune!(LT, 0.003);
+    let relative = tolerance / iterate.spline.duration() * 0.003;
     let workspace = Workspace { problem, iterate, minco: Minco::default(), rows: Rows::default(), gradients: Vec::new() };
     let workspace = RefCell::new(workspace);
     let solver = Lbfgsb::new().with_m_capacity(MEMORY).with_relative_cost_reduction_tolerance(relative);

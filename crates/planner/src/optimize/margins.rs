@@ -8,6 +8,7 @@ use super::task::Task;
 
 /// The least margin, beyond the discs' tolerance, that covers the way between two samples. In metres.
 const LEAST_MARGIN: f64 = 0.015;
+const MOST_SAGITTA: f32 = 0.015;
 /// How the margin grows with the square of the distance from a tight start or goal, per metre.
 /// It is as gentle as a curve on which the robot can leave a wall.
 const GROWTH: f64 = 0.15;
@@ -23,13 +24,17 @@ struct Pocket {
 pub(super) struct Margins {
     full: f64,
     least: f64,
+    /// The sagitta of a chord of one metre about an obstacle's corner.
+    sagitta: f32,
     pockets: Vec<Pocket>,
 }
 
 impl Margins {
     pub(super) fn new(margin: f64, task: &Task, scene: &mut Scene) -> Self {
         let least = LEAST_MARGIN + scene.discs.tolerance;
-        let full = margin.max(least);
+        let full = (margin + scene.discs.tolerance / 2.0).max(least);
+        let thinnest = scene.discs.discs.iter().map(|disc| disc.radius).fold(f64::INFINITY, f64::min);
+        let sagitta = (1.0 / (8.0 * (thinnest + full))) as f32;
         let mut pockets = vec![Pocket { pivot: task.pivot(), room: scene.room_at(task.start.pose) }];
         let headings = match task.goal.yaw {
             Some(yaw) => vec![Point::new(yaw.cos(), yaw.sin())],
@@ -42,12 +47,14 @@ impl Margins {
         // A heading in which the body does not fit at the goal will not be chosen.
         let fits = |index: usize, pocket: &Pocket| index == 0 || pocket.room > 0.0;
         let tight = pockets.into_iter().enumerate().filter(|(index, pocket)| pocket.room < full && fits(*index, pocket));
-        Self { full, least, pockets: tight.map(|(_, pocket)| pocket).collect() }
+        Self { full, least, sagitta, pockets: tight.map(|(_, pocket)| pocket).collect() }
     }
 
     /// The margins of a segment's lanes, gaps aside.
-    pub(super) fn near_ends(&self, samples: &Samples) -> Lanes {
-        let mut margins = Lanes([self.full as f32; LANES]);
+    pub(super) fn wanted(&self, samples: &Samples) -> Lanes {
+        // Between two samples the body comes nearer to a corner than at either, by the sagitta of their chord.
+        let sagitta = |speed: f32| ((speed * samples.step).powi(2) * self.sagitta).min(MOST_SAGITTA);
+        let mut margins = Lanes(samples.speed.map(|speed| self.full as f32 + sagitta(speed)));
         for pocket in &self.pockets {
             let offset = (samples.origin - pocket.pivot).cast::<f32>();
             let room = (pocket.room - (0.1 * pocket.room.abs()).min(1e-3)) as f32;
@@ -61,18 +68,22 @@ impl Margins {
 
     /// Lowers margins by so many steps towards half the least.
     pub(super) fn concede(&self, margins: &mut Lanes, steps: u8) {
+        if steps == 0 {
+            return;
+        }
         let cap = self.least / 2.0 + (self.full - self.least / 2.0) * 0.6f64.powi(steps.into());
         *margins = Lanes(margins.map(|margin| margin.min(cap as f32)));
     }
 
-    /// Shrinks the margins about each lane that cannot get its own, because it would then come too near the other side.
-    /// A margin falls by half at most, as the body may only be askew.
-    pub(super) fn fit_gaps(margins: &mut Lanes, before: &Lanes, scene: &mut Scene, samples: &Samples) {
+    /// The wanted margins, shrunk about each lane that would come too near the other side of a gap for its own.
+    /// A margin falls to half of what it was `before` at most, as the body may only be askew.
+    pub(super) fn fitted(&self, before: &Lanes, scene: &mut Scene, samples: &Samples) -> Lanes {
         let mut worst: [Option<&Touch>; LANES] = [None; LANES];
         for touch in &samples.touches {
             worst[touch.lane] = worst[touch.lane].filter(|other| other.room < touch.room).or(Some(touch));
         }
-        let wanted = *margins;
+        let wanted = self.wanted(samples);
+        let mut margins = wanted;
         for touch in worst.into_iter().flatten().filter(|touch| touch.room < wanted[touch.lane] - 1e-3) {
             let (room, lane) = (f64::from(touch.room), touch.lane);
             let step = 2.0 * (f64::from(wanted[lane]) - room);
@@ -86,5 +97,6 @@ impl Margins {
                 }
             }
         }
+        margins
     }
 }

@@ -1,11 +1,10 @@
 //! From a path to a verified trajectory: first guess, preprocessing, optimisation, and the fallbacks.
 
-#[macro_use]
-pub(crate) mod tuning;
 mod agility;
 mod alm;
 mod attempts;
 mod basis;
+mod constraints;
 mod cost;
 mod course;
 mod discs;
@@ -15,6 +14,7 @@ mod jacobian;
 mod lbfgs;
 mod margins;
 mod minco;
+mod multipliers;
 mod newton;
 mod problem;
 mod relay;

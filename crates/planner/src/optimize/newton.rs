@@ -13,6 +13,10 @@ use super::spline::{Motion, Segment};
 const SIZE: usize = 7;
 /// The curvature that holds a fixed variable in place.
 const FIXED: f32 = 1e14;
+/// The damping is in seconds of cost, for each second of a segment and squared radian of change.
+const FIRST_DAMPING: f32 = 0.15;
+const LEAST_DAMPING: f32 = 0.005;
+const MOST_DAMPING: f32 = 1e3;
 
 /// For each of a segment's choices, its change by the change of each state, and then at an unchanged state.
 type Gains = [[f32; 8]; SIZE];
@@ -30,7 +34,7 @@ pub(super) struct Newton {
 
 impl Newton {
     pub(super) fn reset(&mut self) {
-        self.damping = tune!(D0, 0.15) as f32;
+        self.damping = FIRST_DAMPING;
     }
 
     /// Improves an evaluated iterate until a step gains less than `tolerance`, in seconds.
@@ -38,15 +42,15 @@ impl Newton {
         for _ in 0..steps {
             let Some(expected) = self.find_gains(problem, iterate) else {
                 self.damping *= 10.0;
-                count!(5, 1);
                 continue;
             };
             let before = iterate.cost;
             let step = self.line_search(problem, iterate, expected);
-            trace!("   cost {before:.4} -> {:.4} expected {expected:.4} step {step} damping {} T {:.3}", iterate.cost, self.damping, iterate.spline.duration());
-            let factor = if step == 1.0 { tune!(DD, 0.7) } else if step > 0.0 { tune!(DU, 1.0) / step.sqrt() } else { 10.0 };
-            self.damping = (self.damping * factor as f32).clamp(tune!(DMIN, 0.005) as f32, 1e3);
-            if (step == 0.0 && self.damping >= 1e3) || expected < tolerance || (step >= tune!(SS, 0.2) && before - iterate.cost < tolerance * step) {
+            self.damping *= if step == 1.0 { 0.7 } else { 1.0 / step.max(0.01).sqrt() as f32 };
+            self.damping = self.damping.clamp(LEAST_DAMPING, MOST_DAMPING);
+            let stuck = step == 0.0 && self.damping == MOST_DAMPING;
+            let gained_little = step > 0.2 && before - iterate.cost < tolerance * step;
+            if stuck || gained_little || expected < tolerance {
                 return;
             }
         }
@@ -56,14 +60,12 @@ impl Newton {
     pub(super) fn settle(&mut self, problem: &mut Problem, iterate: &mut Iterate, targets: &[Point]) {
         iterate.evaluate_from(problem, targets);
         if self.find_gains(problem, iterate).is_some() {
-            self.roll_out(problem, iterate, tune!(SET, 0.3), f64::INFINITY);
+            self.roll_out(problem, iterate, 0.3, f64::INFINITY);
             std::mem::swap(iterate, &mut self.trial);
         }
     }
 
     fn find_gains(&mut self, problem: &Problem, iterate: &Iterate) -> Option<f64> {
-        count!(0, 1);
-        count!(1, iterate.spline.segments.len());
         self.gains.resize(iterate.spline.segments.len(), Gains::default());
         self.trial.spline.clone_from(&iterate.spline);
         dispatch!(Level::new(), simd => self.sweep(simd, problem, iterate))
@@ -100,7 +102,7 @@ impl Newton {
         let (x, y) = (value[column::X][column::RESIDUAL], value[column::Y][column::RESIDUAL]);
         for lane in [2, 7, 12] {
             let pressure = -(x * samples.cos[lane] + y * samples.sin[lane]) * samples.speed[lane];
-            let curvature = pressure * segment.duration as f32 / 3.0 * tune!(YC, 1.0) as f32;
+            let curvature = pressure * segment.duration as f32 / 3.0;
             if curvature > 0.0 {
                 self.rows.push(simd, basis.yaw_rows[0][lane].load(simd) * curvature.sqrt(), 0.0, 0.0);
             }
@@ -112,23 +114,21 @@ impl Newton {
     fn damping_of(&self, problem: &Problem, segment: &Segment, variables: &Variables) -> [f32; SIZE] {
         let (t, tt) = (variables.scale[1], variables.scale[2]);
         let weight = self.damping * t;
-        let reach = (problem.envelope.speed * segment.duration) as f32 * tune!(DR, 0.5) as f32;
-        let arc = weight / (reach * reach);
-        let (r, a) = (tune!(D1, 0.1) as f32, tune!(D2, 0.01) as f32);
-        [weight * tune!(DY, 1.0) as f32, weight * r * tt, weight * a * tt * tt, arc * r * tt, arc * a * tt * tt, arc, weight * tune!(DT, 4.0) as f32]
+        let reach = (problem.envelope.speed * segment.duration / 2.0) as f32;
+        let (arc, rate, bend) = (1.0 / (reach * reach), 0.1 * tt, 0.01 * tt * tt);
+        [1.0, rate, bend, arc * rate, arc * bend, arc, 4.0].map(|scale| weight * scale)
     }
 
     /// Takes the longest of some ever shorter steps that lowers the cost enough. Returns its length, or zero.
     fn line_search(&mut self, problem: &mut Problem, iterate: &mut Iterate, expected: f64) -> f64 {
         let mut step = 1.0;
         for _ in 0..6 {
-            count!(2, 1);
             self.roll_out(problem, iterate, step, iterate.cost);
-            if iterate.cost - self.trial.cost > tune!(ARM, 0.05) * step * expected {
+            if iterate.cost - self.trial.cost > 0.05 * step * expected {
                 std::mem::swap(iterate, &mut self.trial);
                 return step;
             }
-            step *= tune!(BT, 0.4);
+            step *= 0.4;
         }
         0.0
     }
@@ -142,7 +142,6 @@ impl Newton {
             ceiling,
             #[inline(always)]
             |index, from, origin, segment| {
-                count!(8, 1);
                 let (old, old_from) = (&iterate.spline.segments[index], iterate.spline.knot(index));
                 *segment = steer(&gains[index], old, (old_from, from), *origin - iterate.samples[index].origin, step);
                 if index == last {

@@ -43,6 +43,8 @@ pub(super) struct Stage {
     pub bounds: [Lanes; MAX_LOADS],
     pub load_shifts: [Lanes; MAX_LOADS],
     pub load_weight: f32,
+    /// One or minus one where driving the other way is penalised, else zero.
+    pub gear: f32,
     /// The room that the body is to keep in each lane, in metres.
     pub margins: Lanes,
     /// How many times the margins have given way to the limits.
@@ -59,6 +61,12 @@ pub(super) struct Stage {
 }
 
 impl Stage {
+    /// The residual for each metre per second against the gear, which has no multiplier.
+    #[inline(always)]
+    pub(super) fn wrong_way_scale(&self, envelope: &Envelope) -> f32 {
+        -self.gear * (10.0 / envelope.speed) as f32
+    }
+
     /// The stages for the two halves of the segment.
     pub(super) fn halves(&self) -> [Self; 2] {
         [0, 1].map(|half| {
@@ -98,6 +106,8 @@ pub(super) struct Touch {
 pub(super) struct Samples {
     /// The pivot at the segment's start.
     pub origin: Point,
+    /// The time from lane to lane.
+    pub step: f32,
     /// The pivot's offset from `origin`.
     pub x: Lanes,
     pub y: Lanes,
@@ -110,6 +120,8 @@ pub(super) struct Samples {
     pub load_excess: [Lanes; MAX_LOADS],
     /// By load: a bit for each lane with an excess.
     pub active: [u16; MAX_LOADS],
+    /// A bit for each lane that drives against the stage's gear.
+    pub wrong_way: u16,
     pub touches: Vec<Touch>,
     /// The residuals of yaw jerk and linear jerk.
     pub jerk: [[f32; 3]; 2],

@@ -14,6 +14,8 @@ use super::warm::Follower;
 
 /// How near a stretch must get to the place where its path was cut, in metres.
 const CUT_TOLERANCE: f64 = 0.5;
+/// About how many segments a stretch has.
+const SEGMENTS: f64 = 40.0;
 
 /// The settings of a relay.
 pub(super) struct Relay {
@@ -29,7 +31,7 @@ impl Relay {
         let speed = speed_scale * robot.max_speed;
         let segment_time = segment_time(settings, speed);
         let overlap = speed / robot.max_acceleration + 2.0 * segment_time;
-        let length = (speed * (tune!(SEGS, 40.0) * segment_time).max(4.0 * overlap)).max(10.0);
+        let length = (speed * (SEGMENTS * segment_time).max(4.0 * overlap)).max(10.0);
         Self { length, overlap, via_tolerance: settings.via_tolerance }
     }
 

@@ -1,7 +1,7 @@
 //! Every derivative against finite differences, and the distance field against the map crate's.
 
 use ddnav_core::config::RobotConfig;
-use ddnav_core::{Body, Icr, Point, Pose};
+use ddnav_core::{Body, Config, Icr, Point, Pose, State};
 use ddnav_map::{Esdf, Grid, Unknown};
 use rand::rngs::Xoshiro256PlusPlus as Rng;
 use rand::{RngExt, SeedableRng};
@@ -13,7 +13,7 @@ use super::field::{Field, FieldCache};
 use super::minco::Minco;
 use super::problem::{Problem, Pull, Scene, Stage};
 use super::spline::{Motion, Segment, Spline};
-use super::{lbfgs, sure};
+use super::{Request, TrajectoryOptimizer, lbfgs, sure};
 use crate::envelope::{Envelope, MAX_LOADS};
 
 const ICR: Icr = Icr { x: 0.15, y_left: 0.35, y_right: -0.25 };
@@ -41,6 +41,7 @@ fn with_problem(check: impl Fn(&mut Problem, &mut Iterate)) {
     let stage = Stage {
         bounds: [Lanes([0.3; LANES]); MAX_LOADS],
         load_weight: 0.1,
+        gear: 0.05,
         margins: Lanes([1.8; LANES]),
         room_weight: 0.1,
         pulls: vec![Pull::new(15, ICR.x, origin, 1.0), Pull { radius: 0.05, ..Pull::new(6, ICR.x, origin, 1.0) }],
@@ -144,11 +145,27 @@ fn braking_keeps_the_limits_from_any_trimmed_state() {
     let (mut rng, envelope) = (Rng::seed_from_u64(3), Envelope::new(&RobotConfig::default(), &ICR, 1.0));
     for _ in 0..500 {
         let [speed, yaw_rate, acceleration, yaw_acceleration] = [0.7, 0.5, 1.2, 2.4].map(|size| size * rng.random_range(-1.0..1.0));
-        let state = ddnav_core::State { pose: Pose::default(), speed, yaw_rate, acceleration, yaw_acceleration };
+        let state = State { pose: Pose::default(), speed, yaw_rate, acceleration, yaw_acceleration };
         let mut spline = Spline::new(Motion::from(&envelope.trim(&state)));
         sure::brake(&mut spline, &envelope);
         let trajectory = spline.trajectory(Point::zeros(), ICR.x).unwrap();
         assert_eq!(crate::verify::first_overload(&trajectory, &envelope), None, "{state:?}");
         assert!(trajectory.duration() < speed.abs() + yaw_rate.abs() / 2.0 + 0.13);
+    }
+}
+
+#[test]
+fn the_sure_trajectory_brakes_and_follows_the_path_for_any_robot() {
+    let esdf = field(std::iter::empty());
+    let [from, via, to] = [[2.0, 2.0], [5.0, 3.0], [3.0, 6.0]].map(|point| ORIGIN.transform(point.into()));
+    for (name, reverse_speed) in [("sdd", Some(0.0)), ("skdd", None), ("tdd", Some(0.1))] {
+        let mut config = Config::load(name).unwrap();
+        config.robot.max_reverse_speed = reverse_speed;
+        let start = State { speed: 0.2, yaw_rate: -0.3, acceleration: 0.3, ..State::at_rest(Pose::at(from, 2.5)) };
+        let (goal, path) = (Pose::at(to, -1.0), [from.into(), via.into(), Pose::at(to, -1.0).into()]);
+        let request = Request::new(start, ICR, &path);
+        let trajectory = TrajectoryOptimizer::new(&config).attempt(&esdf, &request, |attempts| attempts.sure()).unwrap();
+        assert!(trajectory.end().distance(&goal) < 1e-6 && trajectory.end().turn_to(&goal).abs() < 1e-6);
+        assert!(trajectory.sample(0.01).all(|(t, state)| t < 1.0 || (state.speed * state.yaw_rate).abs() < 1e-9));
     }
 }

@@ -20,22 +20,19 @@ struct Case {
 /// Runs a test on each case, and returns the share of those with a verdict that succeeded.
 fn success_rate(mut test: impl FnMut(Case) -> Option<bool>) -> f64 {
     let count: u64 = std::env::var("DDNAV_CASES").map_or(150, |count| count.parse().unwrap());
-    let only: Option<u64> = std::env::var("SEED").ok().map(|count| count.parse().unwrap());
     let verdicts: Vec<bool> = (0..count)
-        .filter(|&seed| only.is_none_or(|only| only == seed))
         .filter_map(|seed| {
             println!("seed {seed}");
             let mut rng = Rng::seed_from_u64(seed);
             let (config, grid) = (any_robot(&mut rng), clutter(&mut rng));
             let [start, goal] = [(); 2].map(|()| free_pose(&mut rng, &config, &grid, 0.01));
-            if only.is_some() { println!("{:?} {:?} {start:?} {goal:?}", config.robot, config.planner); }
-            let verdict = test(Case { rng, config, grid, start, goal });
-            println!("STAT {seed} {verdict:?} {:?}", ddnav_planner::counts());
-            verdict
+            test(Case { rng, config, grid, start, goal })
         })
         .collect();
     assert!(verdicts.len() as u64 > count / 2);
-    verdicts.iter().filter(|&&solved| solved).count() as f64 / verdicts.len() as f64
+    let solved = verdicts.iter().filter(|&&solved| solved).count();
+    println!("solved {solved} of {}", verdicts.len());
+    solved as f64 / verdicts.len() as f64
 }
 
 #[test]
@@ -47,7 +44,7 @@ fn plans_from_rest_pass_the_dense_check() {
     assert!(rate >= 0.995, "{rate}");
 }
 
-/// A motion within the limits, or with `excess` over the coupled speed limit.
+/// Any motion within the limits.
 fn any_motion(rng: &mut Rng, config: &Config, pose: Pose) -> State {
     let robot = &config.robot;
     loop {

@@ -71,8 +71,7 @@ fn replanning_barely_changes_the_motion_and_is_nearly_as_quick_as_one_plan() {
     let built_in = ["sdd", "skdd", "tdd", "jackal"].map(|name| Config::load(name).unwrap());
     for config in built_in.into_iter().chain([heavy]) {
         let (mut total, mut ideal) = (Drive::default(), 0.0);
-        let t0 = std::time::Instant::now();
-        for seed in 0..std::env::var("DDNAV_CASES").map_or(3, |count| count.parse().unwrap()) {
+        for seed in 0..4 {
             let mut rng = Rng::seed_from_u64(seed);
             let mut square = || [16.0, 8.0].map(|size| rng.random_range(0.0..size));
             let squares: Vec<_> = (0..25).map(|_| square()).map(|[x, y]| [x, y, x + 0.4, y + 0.4]).collect();
@@ -82,7 +81,6 @@ fn replanning_barely_changes_the_motion_and_is_nearly_as_quick_as_one_plan() {
             let Ok(plan) = Planner::new(&config, &grid).plan(start, goal) else { continue };
             ideal += plan.trajectory.duration();
             let one = drive(&config, &grid, start, goal);
-            if one.duration > 1.1 * plan.trajectory.duration() || one.refused > 0 { println!("seed {seed} {one:?} {}", plan.trajectory.duration()); }
             total = Drive {
                 duration: total.duration + one.duration,
                 cycles: total.cycles + one.cycles,
@@ -90,8 +88,6 @@ fn replanning_barely_changes_the_motion_and_is_nearly_as_quick_as_one_plan() {
                 change: total.change + one.change,
             };
         }
-        println!("{total:?} ideal {ideal} {:?} {:?}", t0.elapsed() / total.cycles as u32, ddnav_planner::counts().map(|c| (100 * c / total.cycles) as f64 / 100.0));
-        if std::env::var("DDNAV_CASES").is_ok() { continue; }
         assert!(total.duration < 1.1 * ideal, "{total:?} against {ideal} s");
         assert!(total.change < 0.01 * total.cycles as f64 && total.refused * 100 < total.cycles, "{total:?}");
     }

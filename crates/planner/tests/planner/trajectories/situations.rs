@@ -9,7 +9,7 @@ use ddnav_map::{Esdf, Grid, Unknown};
 use ddnav_planner::{Planner, Request, TrajectoryOptimizer, verify};
 
 use super::judge::{Verdict, accept, clearance, walk};
-use super::worlds::{CROSS, LONG, room};
+use super::worlds::{CROSS, LONG, boxes, room};
 
 const MIDDLE: Pose = Pose::new(6.0, 4.0, 0.0);
 
@@ -23,7 +23,6 @@ fn robot(change: impl FnOnce(&mut Config)) -> Config {
 fn plan(config: &Config, grid: &Grid, start: Pose, goal: Pose) -> (Trajectory, Verdict) {
     let trajectory = Planner::new(config, grid).plan(start, goal).unwrap().trajectory;
     let verdict = accept(config, grid, &trajectory, goal);
-    println!("T {:.2} knots {} clearance {:.3} load {:.3} reversed {:.3} driven {:.3} turned {:.3}", trajectory.duration(), trajectory.knots().len(), verdict.clearance, verdict.load, verdict.reversed, verdict.driven, verdict.turned);
     (trajectory, verdict)
 }
 
@@ -86,11 +85,35 @@ fn three_centimetres_sideways_need_no_circle() {
 }
 
 #[test]
+fn no_final_heading_makes_the_robot_overshoot_and_come_back() {
+    for config in ["sdd", "jackal"].map(|name| Config::load(name).unwrap()) {
+        for yaw in [0.0, 0.8, FRAC_PI_2, -2.0] {
+            let (_, verdict) = plan(&config, &room(&[]), Pose::new(1.0, 4.0, 0.0), Pose::new(7.0, 4.0, yaw));
+            assert!(verdict.reversed < 0.01, "{yaw} rad: {} m", verdict.reversed);
+        }
+    }
+}
+
+#[test]
+fn a_very_long_route_is_as_quick_as_it_can_be_and_keeps_its_vias() {
+    let posts: Vec<_> = (1..25).map(|post| f64::from(post) * 8.0).map(|x| [x, 1.8, x + 0.4, 2.2]).collect();
+    let (config, grid) = (Config::default(), boxes([202.0, 4.0], 0.1, Pose::default(), &posts));
+    let (start, goal) = (Pose::new(1.0, 2.0, 0.0), Pose::new(201.0, 2.0, 0.0));
+    let beside = |(index, post): (usize, &[f64; 4])| Point::new(post[0], if index % 2 == 0 { 3.0 } else { 1.0 });
+    let vias: Vec<_> = posts.iter().enumerate().map(beside).map(|position| Waypoint { position, yaw: None, via: true }).collect();
+    let path = [&[start.into()], vias.as_slice(), &[goal.into()]].concat();
+    let trajectory = solve(&config, &grid, &Request::new(State::at_rest(start), config.robot.icr(), &path));
+    let mut states = accept(&config, &grid, &trajectory, goal).states.into_iter();
+    assert!(vias.iter().all(|via| states.any(|state| (state.pose.position() - via.position).norm() <= 0.301)));
+    assert!(trajectory.duration() < 220.0, "{}", trajectory.duration());
+}
+
+#[test]
 fn the_margin_is_kept_where_there_is_room() {
     for footprint in ["", LONG, CROSS] {
         let config = robot(|config| config.robot.footprint = footprint.into());
         let (_, verdict) = plan(&config, &room(&[[5.0, 0.0, 5.5, 5.0]]), Pose::new(2.0, 2.0, 0.0), Pose::new(9.0, 2.0, 0.0));
-        assert!(verdict.clearance > config.planner.margin - 0.025, "{footprint}: {}", verdict.clearance);
+        assert!(verdict.clearance > config.planner.margin - 0.012, "{footprint}: {}", verdict.clearance);
     }
 }
 
@@ -120,7 +143,7 @@ fn preferring_forwards_turns_round_for_a_long_run_only() {
         let config = robot(|config| config.planner.prefer_forwards = prefer);
         plan(&config, &room(&[]), MIDDLE, Pose { x: 6.0 - distance, ..MIDDLE }).1.reversed
     };
-    assert!(reversed(false, 5.0) > 4.9 && reversed(true, 5.0) < 0.7 && reversed(true, 0.5) > 0.45);
+    assert!(reversed(false, 5.0) > 4.9 && reversed(true, 5.0) < 0.02 && reversed(true, 0.5) > 0.45);
 }
 
 #[test]
