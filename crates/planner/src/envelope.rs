@@ -49,7 +49,8 @@ impl Envelope {
     pub(crate) fn new(robot: &RobotConfig, icr: &Icr, speed_scale: f64) -> Self {
         let [forward, back, turn] =
             [robot.max_speed, robot.reverse_speed(), robot.max_yaw_rate].map(|limit| limit * speed_scale);
-        let sides = |speed: f64| [1.0, -1.0].map(|side| Face { speed: 1.0 / speed, yaw_rate: side / turn, offset: 0.0 });
+        let sides =
+            |speed: f64| [1.0, -1.0].map(|side| Face { speed: 1.0 / speed, yaw_rate: side / turn, offset: 0.0 });
         let mut faces = sides(forward).to_vec();
         if back > 0.0 {
             faces.extend(sides(-back));

@@ -77,7 +77,8 @@ pub(crate) fn run(arguments: &Arguments, output: Output) -> Result<(), Error> {
     }
     // A path that cannot be written should fail before the work, not after it.
     arguments.out.iter().try_for_each(|path| write_file(path, ""))?;
-    let results = solve_all(&config, &sets, if config.planner.solver == Solver::Lbfgs { 0 } else { arguments.baseline });
+    let results =
+        solve_all(&config, &sets, if config.planner.solver == Solver::Lbfgs { 0 } else { arguments.baseline });
     arguments.out.iter().try_for_each(|path| write_file(path, &results.lines))?;
     report(&results, output);
     Ok(())

@@ -23,7 +23,8 @@ impl<'a> Agility<'a> {
     pub(super) fn new(envelope: &'a Envelope, settings: &PlannerConfig) -> Self {
         Self {
             envelope,
-            jerk_weights: [settings.yaw_jerk_weight, settings.linear_jerk_weight].map(|weight| weight / settings.time_weight),
+            jerk_weights: [settings.yaw_jerk_weight, settings.linear_jerk_weight]
+                .map(|weight| weight / settings.time_weight),
             prefers_forwards: settings.prefer_forwards,
             segment_time: segment_time(settings, envelope.speed),
         }

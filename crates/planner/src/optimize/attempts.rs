@@ -12,9 +12,9 @@ use super::guess::Guess;
 use super::margins::Margins;
 use super::problem::Problem;
 use super::spline::{Motion, Spline};
+use super::sure;
 use super::task::Task;
 use super::warm::{WarmStart, remainder, split_long};
-use super::sure;
 
 /// A running trajectory that arrives within this time is not worth changing, in seconds.
 const NEARLY_THERE: f64 = 0.6;

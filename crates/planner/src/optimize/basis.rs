@@ -201,7 +201,8 @@ fn quadrature() -> [[f64; LANES]; LANES] {
         let stencil = first..first + STENCIL;
         for sample in stencil.clone() {
             let others = stencil.clone().filter(|&other| other != sample).map(|other| other as f64);
-            let lagrange = |at: f64| others.clone().map(|other| (at - other) / (sample as f64 - other)).product::<f64>();
+            let lagrange =
+                |at: f64| others.clone().map(|other| (at - other) / (sample as f64 - other)).product::<f64>();
             let middle = lane as f64 - 0.5;
             for (offset, weight) in GAUSS {
                 let pair = lagrange(middle - offset / 2.0) + lagrange(middle + offset / 2.0);

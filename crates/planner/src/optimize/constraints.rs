@@ -65,7 +65,8 @@ impl Constraints<'_> {
         stages.resize(spline.segments.len(), Stage { load_weight: self.load_weight(), ..Stage::default() });
         self.set_bounds(stages, spline);
         let moving = spline.start.speed != 0.0;
-        if let Some((count, gear)) = held_gear(spline.segments.iter().rev(), moving).filter(|_| self.manner.holds_gear) {
+        if let Some((count, gear)) = held_gear(spline.segments.iter().rev(), moving).filter(|_| self.manner.holds_gear)
+        {
             stages.iter_mut().rev().take(count).for_each(|stage| stage.gear = gear);
         }
         if let Some((count, 1.0)) = held_gear(spline.segments.iter(), false).filter(|_| self.manner.starts_forwards) {
@@ -111,7 +112,8 @@ impl Constraints<'_> {
         let mut sample = 0;
         for (via, length) in task.vias() {
             sample = self.sample_nearest(iterate, via, length, sample);
-            let pull = Pull { radius: 0.8 * task.via_tolerance, ..pull(sample % LANES, via, 0.95 * task.via_tolerance) };
+            let pull =
+                Pull { radius: 0.8 * task.via_tolerance, ..pull(sample % LANES, via, 0.95 * task.via_tolerance) };
             stages[sample / LANES].pulls.push(pull);
         }
         let mut goal = pull(LAST_LANE, task.goal.position, 0.9 * task.end_tolerance);
@@ -143,7 +145,8 @@ impl Constraints<'_> {
 fn held_gear<'a>(segments: impl Iterator<Item = &'a Segment>, or_all: bool) -> Option<(usize, f32)> {
     let (mut count, mut forwards, mut backwards) = (0, 0.0, 0.0);
     for segment in segments {
-        (count, forwards, backwards) = (count + 1, forwards + segment.arc.max(0.0), backwards + (-segment.arc).max(0.0));
+        (count, forwards, backwards) =
+            (count + 1, forwards + segment.arc.max(0.0), backwards + (-segment.arc).max(0.0));
         if forwards + backwards > HELD_LENGTH {
             break;
         }

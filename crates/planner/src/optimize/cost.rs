@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use ddnav_core::Point;
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 
-use super::basis::{Basis, BASIS, JERK, LANES, Lanes, dot, lanes_in, sin_cos};
+use super::basis::{BASIS, Basis, JERK, LANES, Lanes, dot, lanes_in, sin_cos};
 use super::discs::Disc;
 use super::field::Anchor;
 use super::problem::{Problem, Samples, Scene, Stage, Touch};
@@ -78,7 +78,13 @@ pub(super) fn integrate(spline: &Spline, origin: Point) -> Point {
 
 /// Samples positions, headings and speeds. Returns the accelerations of yaw and arc length.
 #[inline(always)]
-fn sample_motion<S: Simd>(simd: S, basis: &Basis, from: &Motion, segment: &Segment, samples: &mut Samples) -> [Lanes; 2] {
+fn sample_motion<S: Simd>(
+    simd: S,
+    basis: &Basis,
+    from: &Motion,
+    segment: &Segment,
+    samples: &mut Samples,
+) -> [Lanes; 2] {
     let terms = segment.terms(from);
     let [yaw, arc] = [terms[0].map(|term| term as f32), terms[1].map(|term| term as f32)];
     let heading = from.yaw - TAU * (from.yaw / TAU).round_ties_even();
@@ -108,9 +114,9 @@ fn sample_segment<S: Simd>(
     let mut cost = segment.duration + load_cost(simd, problem.envelope, stage, &accelerations, samples);
 
     let time_scale = 1.0 / (segment.duration * segment.duration * segment.duration.sqrt());
-    for axis in 0..2 {
+    for (axis, terms) in terms.iter().enumerate() {
         for (order, weights) in JERK.iter().enumerate() {
-            let residual = problem.jerk_scales[axis] * time_scale * dot(weights, &terms[axis]);
+            let residual = problem.jerk_scales[axis] * time_scale * dot(weights, terms);
             samples.jerk[axis][order] = residual as f32;
             cost += residual * residual / 2.0;
         }
@@ -196,7 +202,8 @@ fn find_touches<S: Simd>(simd: S, scene: &mut Scene, stage: &Stage, samples: &mu
         if hull_room > radius + (disc.centre - body.hull.centre).norm() as f32 {
             continue;
         }
-        let Placement { arm, cells, distance } = if disc.centre == body.hull.centre { hull } else { place(simd, scene, anchor, disc, samples) };
+        let Placement { arm, cells, distance } =
+            if disc.centre == body.hull.centre { hull } else { place(simd, scene, anchor, disc, samples) };
         let wanted = margins + stage.room_shifts.get(index).unwrap_or(&Lanes::ZERO).load(simd);
         let near = distance.simd_lt(wanted + radius).to_bitmask();
         let [arm_x, arm_y, x, y, wanted]: [[f32; LANES]; 5] =

@@ -112,7 +112,8 @@ impl Layout<'_> {
             // The last yaw alone is the goal's, and says nothing about how to get there.
             let settled = waypoint.yaw.filter(|_| oriented || !last);
             let gear = settled.map(|yaw| step.x * yaw.cos() + step.y * yaw.sin() >= 0.0 || !self.agility.can_reverse());
-            let mut hop = Hop { from, to, length: step.norm(), direction: step.y.atan2(step.x), yaw: waypoint.yaw, gear };
+            let mut hop =
+                Hop { from, to, length: step.norm(), direction: step.y.atan2(step.x), yaw: waypoint.yaw, gear };
             if let Some(yaw) = settled.filter(|_| hop.length < self.negligible) {
                 hop.direction = if gear == Some(true) { yaw } else { yaw + PI };
             }

@@ -70,18 +70,20 @@ impl Schedule {
     /// `cut` is how far the robot may stray from the course by turning while it drives, in metres.
     fn new(course: &Course, start: &Motion, agility: &Agility, cut: f64) -> Self {
         let headings = course.legs.iter().map(|leg| leg.heading).chain([course.final_yaw]);
-        let angles: Vec<f64> = headings.scan(start.yaw, |last, next| Some(next - std::mem::replace(last, next))).collect();
+        let angles: Vec<f64> =
+            headings.scan(start.yaw, |last, next| Some(next - std::mem::replace(last, next))).collect();
         let length: f64 = course.legs.iter().map(|leg| leg.length.abs()).sum();
         let acceleration = agility.acceleration(length.max(1e-3));
         let speeds = corner_speeds(course, &angles, start.speed, agility, acceleration, cut);
-        // From rest the robot covers the cut in this time, so a turn may overlap the drive by that much.
+        // From rest the robot covers only a few times the cut in this time, so a turn may overlap a drive by that much.
         let overlap = (8.0 * cut.min(length / 4.0) / acceleration).sqrt();
         let mut schedule = Self { turns: Vec::new(), longest_turn: 0.0, drives: Vec::new(), duration: 0.0 };
         let (mut t, mut arc) = (0.0, 0.0);
         for (index, &angle) in angles.iter().enumerate() {
             let duration = agility.turn_time(angle).max(1e-6);
             let spread = if speeds[index] > 0.0 { duration } else { overlap };
-            let [before, after] = [index > 0, index < course.legs.len()].map(|drives| if drives { spread } else { 0.0 });
+            let [before, after] =
+                [index > 0, index < course.legs.len()].map(|drives| if drives { spread } else { 0.0 });
             let share = (duration / (before + after)).min(1.0);
             let turn_start = (t - before * share).max(0.0);
             schedule.turns.push(Turn { start: turn_start, duration, angle, total: 0.0 });
@@ -119,7 +121,14 @@ impl Schedule {
 }
 
 /// The speed at the start of each leg and at the end of the last, not negative.
-fn corner_speeds(course: &Course, angles: &[f64], first: f64, agility: &Agility, acceleration: f64, cut: f64) -> Vec<f64> {
+fn corner_speeds(
+    course: &Course,
+    angles: &[f64],
+    first: f64,
+    agility: &Agility,
+    acceleration: f64,
+    cut: f64,
+) -> Vec<f64> {
     let (legs, envelope) = (&course.legs, agility.envelope);
     let mut speeds = vec![0.0; legs.len() + 1];
     for index in 1..legs.len() {
@@ -146,12 +155,14 @@ impl Guess {
     /// Continues the guess from its end, where the pivot is at `pivot`, along a course.
     pub(super) fn extend(&mut self, pivot: Point, course: &Course, agility: &Agility, cut: f64) {
         const FEWEST_SEGMENTS: usize = 4;
+        // Bounds the memory and time that an absurd request can take.
+        const MOST_SEGMENTS: usize = 2000;
         let start = *self.spline.end();
         let schedule = Schedule::new(course, &start, agility, cut);
         let settling = 2.0 * start.yaw_rate.abs() / agility.envelope.yaw_acceleration;
         let total = schedule.duration.max(settling).max(0.2);
         let fewest = FEWEST_SEGMENTS.saturating_sub(self.spline.segments.len()).max(1);
-        let count = ((total / agility.segment_time).round() as usize).max(fewest);
+        let count = ((total / agility.segment_time).round() as usize).clamp(fewest, MOST_SEGMENTS);
         let duration = total / count as f64;
         // Differences over half a segment smooth what the quintics could not follow.
         let step = duration / 2.0;

@@ -29,7 +29,8 @@ impl Variables {
     pub(super) fn new(from: &Motion, segment: &Segment) -> Self {
         let [yaw, arc] = segment.terms(from);
         let (t, tt) = (segment.duration as f32, (segment.duration * segment.duration) as f32);
-        let end = |rate: usize| [yaw[rate], 2.0 * yaw[rate + 1], arc[rate], 2.0 * arc[rate + 1]].map(|term| term as f32);
+        let end =
+            |rate: usize| [yaw[rate], 2.0 * yaw[rate + 1], arc[rate], 2.0 * arc[rate + 1]].map(|term| term as f32);
         let ([a, b, c, d], [e, f, g, h]) = (end(1), end(3));
         Self {
             scale: Lanes([1.0, t, tt, t, tt, 1.0, 1.0, 1.0, 1.0, t, tt, t, tt, 1.0, 0.0, 0.0]),
@@ -155,7 +156,9 @@ impl Rows {
                         let weights = [face.yaw_rate as f32 * per_second, face.speed as f32 * per_second];
                         (1, weights[0], weights[1], face.offset as f32 - load)
                     }
-                    (ACCELERATION, _) => (2, 0.0, signed * per_second / envelope.acceleration as f32, -2.0 * load.abs()),
+                    (ACCELERATION, _) => {
+                        (2, 0.0, signed * per_second / envelope.acceleration as f32, -2.0 * load.abs())
+                    }
                     (YAW_ACCELERATION, _) => {
                         (2, signed * per_second / envelope.yaw_acceleration as f32, 0.0, -2.0 * load.abs())
                     }
@@ -185,7 +188,12 @@ impl Rows {
         for (direction, residual) in [(normal * root, length * root), (tangent * root, 0.0)] {
             let moved = position_row(simd, basis, samples, duration, pull.lane, direction.cast().into());
             let torque = -pull.lever * samples.forward(pull.lane).perp(&direction);
-            self.push(simd, basis.yaw_rows[0][pull.lane].load(simd).mul_add(torque as f32, moved), 0.0, residual as f32);
+            self.push(
+                simd,
+                basis.yaw_rows[0][pull.lane].load(simd).mul_add(torque as f32, moved),
+                0.0,
+                residual as f32,
+            );
         }
     }
 

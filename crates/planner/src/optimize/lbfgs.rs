@@ -100,14 +100,18 @@ impl Constraints for Objective<'_, '_, '_> {
 pub(super) fn minimise(problem: &mut Problem, iterate: &mut Iterate, tolerance: f64, steps: usize) {
     let first = Minco::variables(&iterate.spline);
     let bounds = [-1.0, 1.0].map(|side| {
-        let mut bound: Vec<f64> = first.chunks(3).flat_map(|own| [side * f64::INFINITY, side * f64::INFINITY, own[2] + side * DURATION_RANGE]).collect();
+        let mut bound: Vec<f64> = first
+            .chunks(3)
+            .flat_map(|own| [side * f64::INFINITY, side * f64::INFINITY, own[2] + side * DURATION_RANGE])
+            .collect();
         if !problem.free_heading {
             bound[first.len() - 3] = first[first.len() - 3];
         }
         bound
     });
     let relative = tolerance / iterate.spline.duration() * 0.003;
-    let workspace = Workspace { problem, iterate, minco: Minco::default(), rows: Rows::default(), gradients: Vec::new() };
+    let workspace =
+        Workspace { problem, iterate, minco: Minco::default(), rows: Rows::default(), gradients: Vec::new() };
     let workspace = RefCell::new(workspace);
     let solver = Lbfgsb::new().with_m_capacity(MEMORY).with_relative_cost_reduction_tolerance(relative);
     let run = Executor::new(Objective { workspace: &workspace, bounds }, solver, FirstOrderState::new(first.clone()));

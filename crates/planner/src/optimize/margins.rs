@@ -46,7 +46,8 @@ impl Margins {
         }));
         // A heading in which the body does not fit at the goal will not be chosen.
         let fits = |index: usize, pocket: &Pocket| index == 0 || pocket.room > 0.0;
-        let tight = pockets.into_iter().enumerate().filter(|(index, pocket)| pocket.room < full && fits(*index, pocket));
+        let tight =
+            pockets.into_iter().enumerate().filter(|(index, pocket)| pocket.room < full && fits(*index, pocket));
         Self { full, least, sagitta, pockets: tight.map(|(_, pocket)| pocket).collect() }
     }
 
@@ -87,7 +88,8 @@ impl Margins {
         for touch in worst.into_iter().flatten().filter(|touch| touch.room < wanted[touch.lane] - 1e-3) {
             let (room, lane) = (f64::from(touch.room), touch.lane);
             let step = 2.0 * (f64::from(wanted[lane]) - room);
-            let aside = samples.point(lane, scene.icr_x) + Point::new(touch.away[0].into(), touch.away[1].into()) * step;
+            let aside =
+                samples.point(lane, scene.icr_x) + Point::new(touch.away[0].into(), touch.away[1].into()) * step;
             // The room rises and falls with a slope of one at most, so its top is no higher than this.
             let top = (room + scene.room(aside, samples.forward(lane)) + step) / 2.0;
             if top < f64::from(wanted[lane]) + 2e-3 {

@@ -49,7 +49,9 @@ impl Minco {
                 let segment = &spline.segments[index];
                 residuals(&segment.terms(spline.knot(index))[axis], segment.duration)
             };
-            let descent = |knot: usize| -self.slopes[knot][1].tr_mul(&at_zero(knot)) - self.slopes[knot + 1][0].tr_mul(&at_zero(knot + 1));
+            let descent = |knot: usize| {
+                -self.slopes[knot][1].tr_mul(&at_zero(knot)) - self.slopes[knot + 1][0].tr_mul(&at_zero(knot + 1))
+            };
             let derivatives = self.solve((0..self.inverses.len()).map(descent).collect());
             for (Segment { end, .. }, found) in spline.segments.iter_mut().zip(derivatives) {
                 match axis {
@@ -63,23 +65,33 @@ impl Minco {
     /// The gradient by the variables, from that by each segment's own choices, by the adjoint of the system.
     pub(super) fn gradient(&self, spline: &Spline, by_choices: &[Lanes]) -> Vec<f64> {
         let part = |index: usize, column: usize| by_choices.get(index).map_or(0.0, |own| f64::from(own[column]));
-        let own = |index| [part(index, column::END), part(index, column::ARC) - part(index + 1, column::ARC), part(index, column::TIME)];
+        let own = |index| {
+            [
+                part(index, column::END),
+                part(index, column::ARC) - part(index + 1, column::ARC),
+                part(index, column::TIME),
+            ]
+        };
         let mut gradient: Vec<f64> = (0..by_choices.len()).flat_map(own).collect();
         for axis in 0..2 {
             let rate = column::END + 1 + 2 * axis;
-            let adjoint = self.solve((0..self.inverses.len()).map(|knot| Vector2::new(part(knot, rate), part(knot, rate + 1))).collect());
+            let adjoint = self.solve(
+                (0..self.inverses.len()).map(|knot| Vector2::new(part(knot, rate), part(knot, rate + 1))).collect(),
+            );
             for (index, segment) in spline.segments.iter().enumerate() {
                 let ends = [index.wrapping_sub(1), index].map(|knot| adjoint.get(knot).copied().unwrap_or_default());
                 let (t, primal) = (segment.duration, segment.terms(spline.knot(index))[axis]);
                 let dual = terms(0.0, ends, t);
                 // The derivative of residuals by the logarithm of the duration.
-                let stretched = |[a, b, c, d, e]: [f64; 5]| residuals(&[-2.5 * a, -1.5 * b, -0.5 * c, -1.5 * d, -0.5 * e], t);
+                let stretched =
+                    |[a, b, c, d, e]: [f64; 5]| residuals(&[-2.5 * a, -1.5 * b, -0.5 * c, -1.5 * d, -0.5 * e], t);
                 let by_change = residuals(&[1.0, 0.0, 0.0, 0.0, 0.0], t).dot(&residuals(&dual, t));
                 gradient[3 * index + axis] -= by_change;
                 if index > 0 {
                     gradient[3 * (index - 1) + axis] += by_change;
                 }
-                gradient[3 * index + 2] -= stretched(primal).dot(&residuals(&dual, t)) + residuals(&primal, t).dot(&stretched(dual));
+                gradient[3 * index + 2] -=
+                    stretched(primal).dot(&residuals(&dual, t)) + residuals(&primal, t).dot(&stretched(dual));
             }
         }
         gradient
@@ -89,7 +101,9 @@ impl Minco {
         self.slopes.clear();
         self.slopes.extend(spline.segments.iter().map(|&Segment { duration: t, .. }| {
             let scale = 1.0 / (t * t.sqrt());
-            [1, 3].map(|first| Matrix3x2::from_fn(|row, order| JERK[row][first + order] * scale * if order == 0 { 1.0 } else { t }))
+            [1, 3].map(|first| {
+                Matrix3x2::from_fn(|row, order| JERK[row][first + order] * scale * if order == 0 { 1.0 } else { t })
+            })
         }));
         self.inverses.clear();
         for pair in self.slopes.windows(2) {

@@ -170,7 +170,12 @@ impl TrajectoryOptimizer {
         self.solve_with(esdf, request, Fallback::TurnAndDrive)
     }
 
-    pub(crate) fn solve_with(&mut self, esdf: &Esdf, request: &Request, fallback: Fallback) -> Result<Trajectory, PlanError> {
+    pub(crate) fn solve_with(
+        &mut self,
+        esdf: &Esdf,
+        request: &Request,
+        fallback: Fallback,
+    ) -> Result<Trajectory, PlanError> {
         request.checked_waypoints()?;
         let relay = Relay::new(&self.robot, &self.settings, request.speed_scale);
         if request.warm.is_none()

@@ -25,7 +25,11 @@ pub(super) struct Violations {
 impl Violations {
     pub(super) fn worst(problem: &Problem, iterate: &Iterate) -> Self {
         let each = (0..problem.stages.len()).map(|index| Self::of(problem, iterate, index));
-        each.fold(Self::default(), |a, b| Self { load: a.load.max(b.load), room: a.room.max(b.room), pull: a.pull.max(b.pull) })
+        each.fold(Self::default(), |a, b| Self {
+            load: a.load.max(b.load),
+            room: a.room.max(b.room),
+            pull: a.pull.max(b.pull),
+        })
     }
 
     fn of(problem: &Problem, iterate: &Iterate, index: usize) -> Self {
@@ -60,7 +64,9 @@ impl Violations {
 }
 
 pub(super) fn update_multipliers(constraints: &Constraints, problem: &mut Problem, iterate: &Iterate, round: usize) {
-    let growth = |violation: f32, weight: f32, first: f32| if violation > 0.5 && weight < MAX_GROWTH * first { GROWTH } else { 1.0 };
+    let growth = |violation: f32, weight: f32, first: f32| {
+        if violation > 0.5 && weight < MAX_GROWTH * first { GROWTH } else { 1.0 }
+    };
     for (index, samples) in iterate.samples.iter().enumerate().take(problem.stages.len()) {
         let before = problem.stages[index].margins;
         problem.stages[index].margins = constraints.margins.fitted(&before, &mut problem.scene, samples);

@@ -17,6 +17,11 @@ const FIXED: f32 = 1e14;
 const FIRST_DAMPING: f32 = 0.15;
 const LEAST_DAMPING: f32 = 0.005;
 const MOST_DAMPING: f32 = 1e3;
+/// A step must bring this share of what was expected, or is shortened by `BACKTRACKING`.
+const LEAST_GAIN: f64 = 0.05;
+const BACKTRACKING: f64 = 0.4;
+/// The step taken while a guess settles, when no cost can check it.
+const SETTLING_STEP: f64 = 0.3;
 
 /// For each of a segment's choices, its change by the change of each state, and then at an unchanged state.
 type Gains = [[f32; 8]; SIZE];
@@ -60,7 +65,7 @@ impl Newton {
     pub(super) fn settle(&mut self, problem: &mut Problem, iterate: &mut Iterate, targets: &[Point]) {
         iterate.evaluate_from(problem, targets);
         if self.find_gains(problem, iterate).is_some() {
-            self.roll_out(problem, iterate, 0.3, f64::INFINITY);
+            self.roll_out(problem, iterate, SETTLING_STEP, f64::INFINITY);
             std::mem::swap(iterate, &mut self.trial);
         }
     }
@@ -77,8 +82,8 @@ impl Newton {
     fn sweep<S: Simd>(&mut self, simd: S, problem: &Problem, iterate: &Iterate) -> Option<f64> {
         let basis = &*BASIS;
         let mut value = Value::default();
-        for index in usize::from(problem.free_heading)..5 {
-            value[index][index] = FIXED;
+        for (index, row) in value[..5].iter_mut().enumerate().skip(problem.free_heading.into()) {
+            row[index] = FIXED;
         }
         let mut hessian = [Lanes::ZERO; column::COUNT];
         let mut expected = 0.0;
@@ -98,7 +103,14 @@ impl Newton {
 
     /// Turning bends the path, which Gauss-Newton does not see. Adds the convex part of what that costs later on.
     #[inline(always)]
-    fn add_yaw_curvature<S: Simd>(&mut self, simd: S, basis: &Basis, value: &Value, segment: &Segment, samples: &Samples) {
+    fn add_yaw_curvature<S: Simd>(
+        &mut self,
+        simd: S,
+        basis: &Basis,
+        value: &Value,
+        segment: &Segment,
+        samples: &Samples,
+    ) {
         let (x, y) = (value[column::X][column::RESIDUAL], value[column::Y][column::RESIDUAL]);
         for lane in [2, 7, 12] {
             let pressure = -(x * samples.cos[lane] + y * samples.sin[lane]) * samples.speed[lane];
@@ -124,11 +136,11 @@ impl Newton {
         let mut step = 1.0;
         for _ in 0..6 {
             self.roll_out(problem, iterate, step, iterate.cost);
-            if iterate.cost - self.trial.cost > 0.05 * step * expected {
+            if iterate.cost - self.trial.cost > LEAST_GAIN * step * expected {
                 std::mem::swap(iterate, &mut self.trial);
                 return step;
             }
-            step *= 0.4;
+            step *= BACKTRACKING;
         }
         0.0
     }

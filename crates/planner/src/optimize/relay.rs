@@ -63,7 +63,8 @@ impl Relay {
             let stretch = self.first_stretch(&path);
             let end_tolerance = if stretch.is_some() { CUT_TOLERANCE } else { request.end_tolerance };
             let (part, escape) = (stretch.as_deref().unwrap_or(&path), request.escape && whole.is_none());
-            let trajectory = solve(&Request { start, path: part, end_tolerance, escape, warm: None, ..*request }).ok()?;
+            let trajectory =
+                solve(&Request { start, path: part, end_tolerance, escape, warm: None, ..*request }).ok()?;
             let handover = if stretch.is_some() { trajectory.duration() - self.overlap } else { f64::INFINITY };
             let knots = &trajectory.knots()[..trajectory.knots().partition_point(|knot| knot.t < handover)];
             let spline = whole.get_or_insert_with(|| Spline::new((&trajectory.state(0.0)).into()));

@@ -67,7 +67,13 @@ impl Segment {
     pub(super) fn terms(&self, from: &Motion) -> [[f64; 5]; 2] {
         let (to, t, tt) = (&self.end, self.duration, self.duration * self.duration);
         [
-            [to.yaw - from.yaw, from.yaw_rate * t, from.yaw_acceleration * tt, to.yaw_rate * t, to.yaw_acceleration * tt],
+            [
+                to.yaw - from.yaw,
+                from.yaw_rate * t,
+                from.yaw_acceleration * tt,
+                to.yaw_rate * t,
+                to.yaw_acceleration * tt,
+            ],
             [self.arc, from.speed * t, from.acceleration * tt, to.speed * t, to.acceleration * tt],
         ]
     }

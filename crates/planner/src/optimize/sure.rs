@@ -17,7 +17,8 @@ pub(super) fn brake(spline: &mut Spline, envelope: &Envelope) {
     let ramp = REACTION_TIME;
     let yaw_rate = from.yaw_rate + from.yaw_acceleration * ramp / 2.0;
     let speed = from.speed + from.acceleration * ramp / 2.0;
-    let time = ((yaw_rate / envelope.yaw_acceleration).abs().max((speed / envelope.acceleration).abs()) / 0.999).max(2.0 * ramp);
+    let time = ((yaw_rate / envelope.yaw_acceleration).abs().max((speed / envelope.acceleration).abs()) / 0.999)
+        .max(2.0 * ramp);
     let held = [-yaw_rate / time, -speed / time];
     for (duration, accelerations) in [(ramp, held), (time - ramp, held), (ramp, [0.0; 2])] {
         push_ramp(spline, duration, accelerations);
@@ -31,7 +32,11 @@ pub(super) fn brake(spline: &mut Spline, envelope: &Envelope) {
 fn push_ramp(spline: &mut Spline, duration: f64, accelerations: [f64; 2]) {
     let from = spline.end();
     let integrate = |[value, rate, first]: [f64; 3], last: f64| {
-        [value + duration * (rate + duration * (2.0 * first + last) / 6.0), rate + duration * (first + last) / 2.0, last]
+        [
+            value + duration * (rate + duration * (2.0 * first + last) / 6.0),
+            rate + duration * (first + last) / 2.0,
+            last,
+        ]
     };
     let yaw = integrate([from.yaw, from.yaw_rate, from.yaw_acceleration], accelerations[0]);
     let arc = integrate([0.0, from.speed, from.acceleration], accelerations[1]);
@@ -63,8 +68,10 @@ fn turn(spline: &mut Spline, heading: f64, envelope: &Envelope) {
 fn rest_to_rest(change: f64, top_rate: f64, acceleration: f64) -> impl Iterator<Item = (f64, f64, f64)> {
     const SHORTEST_RAMP: f64 = 0.2;
     let mean_acceleration = EFFORT * acceleration / 1.5;
-    let ramp = ((EFFORT * top_rate).min((change.abs() * mean_acceleration).sqrt()) / mean_acceleration).max(SHORTEST_RAMP);
-    let cruise = Some(change.abs() / (EFFORT * top_rate) - ramp).filter(|&time| time > 0.0).map_or(0.0, |time| time.max(0.05));
+    let ramp =
+        ((EFFORT * top_rate).min((change.abs() * mean_acceleration).sqrt()) / mean_acceleration).max(SHORTEST_RAMP);
+    let cruise =
+        Some(change.abs() / (EFFORT * top_rate) - ramp).filter(|&time| time > 0.0).map_or(0.0, |time| time.max(0.05));
     let rate = change / (ramp + cruise);
     let phases = [(ramp, rate * ramp / 2.0, rate), (cruise, rate * cruise, rate), (ramp, rate * ramp / 2.0, 0.0)];
     phases.into_iter().filter(move |&(duration, ..)| duration > 0.0 && change.abs() > 1e-7 && top_rate > 0.0)

@@ -175,7 +175,9 @@ impl<'a> Task<'a> {
     }
 
     fn first_contact(&self, trajectory: &Trajectory) -> Option<f64> {
-        let Some(overlap) = self.overlap else { return verify::first_contact(trajectory, 0.0, self.esdf, self.body, 0.0) };
+        let Some(overlap) = self.overlap else {
+            return verify::first_contact(trajectory, 0.0, self.esdf, self.body, 0.0);
+        };
         let mut least = overlap.min(0.0) - ESCAPE_SLACK;
         let contact = verify::advance(trajectory, 0.0, self.body, |t| {
             let room = self.esdf.body_clearance(self.body, trajectory.pose(t));

@@ -34,8 +34,10 @@ fn any_spline(rng: &mut Rng) -> Spline {
 
 /// Runs a check on a problem in which every kind of term is active.
 fn with_problem(check: impl Fn(&mut Problem, &mut Iterate)) {
-    let (mut robot, esdf, mut cache) = (RobotConfig::default(), field([40 * 80 + 40].into_iter()), FieldCache::default());
-    (robot.max_wheel_speed, robot.max_lateral_acceleration, robot.max_reverse_speed) = (Some(0.7), Some(0.2), Some(0.0));
+    let (mut robot, esdf, mut cache) =
+        (RobotConfig::default(), field([40 * 80 + 40].into_iter()), FieldCache::default());
+    (robot.max_wheel_speed, robot.max_lateral_acceleration, robot.max_reverse_speed) =
+        (Some(0.7), Some(0.2), Some(0.0));
     let discs = Discs::new(&Body::from_footprint("[[0.3, 0.2], [-0.1, 0.2], [0.0, -0.2]]").unwrap());
     let (envelope, origin) = (Envelope::new(&robot, &ICR, 1.0), ORIGIN.transform(Point::new(3.3, 5.3)));
     let stage = Stage {
@@ -49,7 +51,8 @@ fn with_problem(check: impl Fn(&mut Problem, &mut Iterate)) {
     };
     let scene = Scene { field: Field::new(&esdf, &mut cache), discs: &discs, icr_x: ICR.x };
     let (jerk_scales, stages) = ([0.02, 0.03], &mut vec![stage; 4]);
-    let mut problem = Problem { scene, envelope: &envelope, origin, jerk_scales, mean_duration: 1.15, free_heading: true, stages };
+    let mut problem =
+        Problem { scene, envelope: &envelope, origin, jerk_scales, mean_duration: 1.15, free_heading: true, stages };
     for seed in 0..10 {
         check(&mut problem, &mut Iterate { spline: any_spline(&mut Rng::seed_from_u64(seed)), ..Iterate::default() });
     }
@@ -76,7 +79,8 @@ fn the_gradient_by_each_choice_matches_finite_differences() {
             for choice in column::END..column::COUNT {
                 assert_slope(gradient[choice].into(), |step| {
                     let mut moved = iterate.clone();
-                    let (segment, mut end) = (&mut moved.spline.segments[index], iterate.spline.segments[index].end.to_array());
+                    let (segment, mut end) =
+                        (&mut moved.spline.segments[index], iterate.spline.segments[index].end.to_array());
                     match choice {
                         column::ARC => segment.arc += step,
                         column::TIME => segment.duration *= 1.0 + step,
@@ -144,7 +148,8 @@ fn the_discs_lie_in_a_concave_body_and_cover_its_outline() {
 fn braking_keeps_the_limits_from_any_trimmed_state() {
     let (mut rng, envelope) = (Rng::seed_from_u64(3), Envelope::new(&RobotConfig::default(), &ICR, 1.0));
     for _ in 0..500 {
-        let [speed, yaw_rate, acceleration, yaw_acceleration] = [0.7, 0.5, 1.2, 2.4].map(|size| size * rng.random_range(-1.0..1.0));
+        let [speed, yaw_rate, acceleration, yaw_acceleration] =
+            [0.7, 0.5, 1.2, 2.4].map(|size| size * rng.random_range(-1.0..1.0));
         let state = State { pose: Pose::default(), speed, yaw_rate, acceleration, yaw_acceleration };
         let mut spline = Spline::new(Motion::from(&envelope.trim(&state)));
         sure::brake(&mut spline, &envelope);
@@ -164,7 +169,8 @@ fn the_sure_trajectory_brakes_and_follows_the_path_for_any_robot() {
         let start = State { speed: 0.2, yaw_rate: -0.3, acceleration: 0.3, ..State::at_rest(Pose::at(from, 2.5)) };
         let (goal, path) = (Pose::at(to, -1.0), [from.into(), via.into(), Pose::at(to, -1.0).into()]);
         let request = Request::new(start, ICR, &path);
-        let trajectory = TrajectoryOptimizer::new(&config).attempt(&esdf, &request, |attempts| attempts.sure()).unwrap();
+        let trajectory =
+            TrajectoryOptimizer::new(&config).attempt(&esdf, &request, |attempts| attempts.sure()).unwrap();
         assert!(trajectory.end().distance(&goal) < 1e-6 && trajectory.end().turn_to(&goal).abs() < 1e-6);
         assert!(trajectory.sample(0.01).all(|(t, state)| t < 1.0 || (state.speed * state.yaw_rate).abs() < 1e-9));
     }

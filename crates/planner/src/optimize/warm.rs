@@ -88,7 +88,8 @@ impl<'a> Follower<'a> {
 
     /// The length of the path ahead.
     pub(super) fn remaining(&self) -> f64 {
-        let steps = self.ahead.iter().scan(self.reached, |from, to| Some(to.position - std::mem::replace(from, to.position)));
+        let steps =
+            self.ahead.iter().scan(self.reached, |from, to| Some(to.position - std::mem::replace(from, to.position)));
         steps.map(|step| step.norm()).sum()
     }
 }

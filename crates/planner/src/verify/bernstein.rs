@@ -49,11 +49,11 @@ fn bound<const N: usize>(points: [f64; N], floor: f64, reached: &mut f64, depth:
         return hull;
     }
     let (mut left, mut right) = (points, points);
-    for level in 1..N {
+    for (level, point) in left.iter_mut().enumerate().skip(1) {
         for index in 0..N - level {
             right[index] = (right[index] + right[index + 1]) / 2.0;
         }
-        left[level] = right[0];
+        *point = right[0];
     }
     *reached = reached.max(right[0]);
     bound(left, floor, reached, depth + 1).max(bound(right, floor, reached, depth + 1))

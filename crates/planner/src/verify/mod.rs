@@ -84,7 +84,9 @@ pub(crate) fn first_overload(trajectory: &Trajectory, envelope: &Envelope) -> Op
     let recovers = |index: usize, segment: &[Quintic; 2], begun: f64| {
         let first = envelope.load(index, &start).0;
         let time_left = 1.0 + 2.0 * (first - 1.0) / envelope.recovery_rate(index) - begun;
-        let late = |whole: Quintic| Quintic::through(whole.at(time_left), whole.at(whole.duration), whole.duration - time_left);
+        let late = |whole: Quintic| {
+            Quintic::through(whole.at(time_left), whole.at(whole.duration), whole.duration - time_left)
+        };
         (first > LIMIT && time_left > 0.0)
             && within(index, segment, first + OVERSHOOT)
             && (time_left > segment[0].duration - 1e-3 || within(index, &segment.map(late), LIMIT))

@@ -24,7 +24,13 @@ pub(super) struct Verdict {
 /// The highest share of a limit that a state uses. Forbidden reversing counts as more than one.
 pub(super) fn load(robot: &RobotConfig, state: &State) -> f64 {
     let top = if state.speed >= 0.0 { robot.max_speed } else { robot.reverse_speed() };
-    let by_speed = if top > 0.0 { state.speed.abs() / top } else if state.speed < -1e-8 { 1.0 - 10.0 * state.speed + 1e-3 } else { 0.0 };
+    let by_speed = if top > 0.0 {
+        state.speed.abs() / top
+    } else if state.speed < -1e-8 {
+        1.0 - 10.0 * state.speed + 1e-3
+    } else {
+        0.0
+    };
     let [left, right] = robot.icr().rim_speeds(state.speed, state.yaw_rate);
     [
         by_speed + state.yaw_rate.abs() / robot.max_yaw_rate,
@@ -91,14 +97,17 @@ pub(super) fn clearance(grid: &Grid, body: &Body, pose: Pose) -> f64 {
     let cells = span(pose.y).flat_map(|y| span(pose.x).map(move |x| (x, y))).filter(|&(x, y)| !is_free(x, y));
     let seen_from_body = pose.inverse();
     cells.fold(SIGHT, |least, (x, y)| {
-        let corner = |(dx, dy): (i64, i64)| seen_from_body.transform(Point::new((x + dx) as f64, (y + dy) as f64) * size);
+        let corner =
+            |(dx, dy): (i64, i64)| seen_from_body.transform(Point::new((x + dx) as f64, (y + dy) as f64) * size);
         let square = [(0, 0), (1, 0), (1, 1), (0, 1)].map(corner);
         if body.distance(square[0]) > least + 1.5 * size { least } else { least.min(gap(body, &square)) }
     })
 }
 
 fn gap(body: &Body, square: &[Point; 4]) -> f64 {
-    let edges = |corners: &[Point]| (0..corners.len()).map(|i| (corners[i], corners[(i + 1) % corners.len()])).collect::<Vec<_>>();
+    let edges = |corners: &[Point]| {
+        (0..corners.len()).map(|i| (corners[i], corners[(i + 1) % corners.len()])).collect::<Vec<_>>()
+    };
     let sides = edges(square);
     let to_square = |point: Point| {
         let inside = sides.iter().all(|(a, b)| (b - a).perp(&(point - a)) >= 0.0);
@@ -108,10 +117,12 @@ fn gap(body: &Body, square: &[Point; 4]) -> f64 {
         Body::Circle(radius) => return to_square(Point::zeros()) - radius,
         Body::Polygon(corners) => corners,
     };
-    let straddles = |(a, b): (Point, Point), (c, d): (Point, Point)| (b - a).perp(&(c - a)) * (b - a).perp(&(d - a)) < 0.0;
+    let straddles =
+        |(a, b): (Point, Point), (c, d): (Point, Point)| (b - a).perp(&(c - a)) * (b - a).perp(&(d - a)) < 0.0;
     if edges(corners).iter().any(|&edge| sides.iter().any(|&side| straddles(edge, side) && straddles(side, edge))) {
         return 0.0;
     }
-    let gaps = corners.iter().map(|&corner| to_square(corner)).chain(square.iter().map(|&corner| body.distance(corner)));
+    let gaps =
+        corners.iter().map(|&corner| to_square(corner)).chain(square.iter().map(|&corner| body.distance(corner)));
     gaps.fold(f64::MAX, f64::min)
 }

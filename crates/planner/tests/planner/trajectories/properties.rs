@@ -37,10 +37,11 @@ fn success_rate(mut test: impl FnMut(Case) -> Option<bool>) -> f64 {
 
 #[test]
 fn plans_from_rest_pass_the_dense_check() {
-    let rate = success_rate(|Case { config, grid, start, goal, .. }| match Planner::new(&config, &grid).plan(start, goal) {
-        Ok(plan) => Some(accept(&config, &grid, &plan.trajectory, goal).states[0].pose.distance(&start) < 1e-9),
-        Err(error) => (error.failure != Failure::Unreachable).then_some(false),
-    });
+    let rate =
+        success_rate(|Case { config, grid, start, goal, .. }| match Planner::new(&config, &grid).plan(start, goal) {
+            Ok(plan) => Some(accept(&config, &grid, &plan.trajectory, goal).states[0].pose.distance(&start) < 1e-9),
+            Err(error) => (error.failure != Failure::Unreachable).then_some(false),
+        });
     assert!(rate >= 0.995, "{rate}");
 }
 
@@ -64,7 +65,8 @@ fn any_motion(rng: &mut Rng, config: &Config, pose: Pose) -> State {
 /// Whether the robot has room to brake, whichever way it turns meanwhile.
 fn can_stop(config: &Config, esdf: &Esdf, state: &State) -> bool {
     let braking = state.speed.abs() * (state.speed.abs() / (2.0 * config.robot.max_acceleration) + 0.1);
-    esdf.clearance(state.pose.position()) > braking + config.robot.body().outer_radius() + 2.0 * config.robot.icr.x.abs()
+    esdf.clearance(state.pose.position())
+        > braking + config.robot.body().outer_radius() + 2.0 * config.robot.icr.x.abs()
 }
 
 /// A moving start with room to stop, and a trajectory from it if the optimiser finds one. `None` without a sure path.
@@ -90,7 +92,10 @@ fn moving_starts_pass_the_dense_check() {
     let rate = success_rate(|mut case| {
         let (start, Some(trajectory)) = solve_moving(&mut case, |state| state)? else { return Some(false) };
         let first = accept(&case.config, &case.grid, &trajectory, case.goal).states[0];
-        assert!(first.pose.distance(&start.pose) < 1e-9 && (first.speed - start.speed).hypot(first.yaw_rate - start.yaw_rate) < 1e-9);
+        assert!(
+            first.pose.distance(&start.pose) < 1e-9
+                && (first.speed - start.speed).hypot(first.yaw_rate - start.yaw_rate) < 1e-9
+        );
         Some(true)
     });
     assert!(rate >= 0.98, "{rate}");
@@ -111,7 +116,10 @@ fn a_start_that_is_too_fast_returns_within_the_limits() {
         let verdict = walk(&case.config, &case.grid, &trajectory);
         assert!(verdict.clearance > 0.0 && verdict.load <= load(&robot, &start) + 0.01, "{}", verdict.load);
         let stopping = (robot.max_speed / robot.max_acceleration).max(robot.max_yaw_rate / robot.max_yaw_acceleration);
-        let later = verdict.states.iter().skip(((4.0 + 0.3 * stopping) / trajectory.duration() * verdict.states.len() as f64) as usize);
+        let later = verdict
+            .states
+            .iter()
+            .skip(((4.0 + 0.3 * stopping) / trajectory.duration() * verdict.states.len() as f64) as usize);
         assert!(later.into_iter().all(|state| load(&robot, state) <= 1.0 + 1e-6));
         Some(true)
     });

@@ -57,7 +57,9 @@ fn both_solvers_find_the_same_optimum() {
     let grid = room(&[[4.0, 2.0, 5.0, 5.0], [7.0, 4.0, 8.0, 8.0]]);
     for icr_x in [0.0, 0.2] {
         let [newton, lbfgs] = [Solver::GaussNewton, Solver::Lbfgs].map(|solver| {
-            let config = robot(|config| (config.planner.solver, config.robot.icr.x, config.robot.max_speed) = (solver, icr_x, 2.0));
+            let config = robot(|config| {
+                (config.planner.solver, config.robot.icr.x, config.robot.max_speed) = (solver, icr_x, 2.0)
+            });
             plan(&config, &grid, Pose::new(1.0, 3.0, 0.5), Pose::new(11.0, 6.0, 1.0)).0.duration()
         });
         assert!((lbfgs / newton - 1.0).abs() < 0.04, "{newton} and {lbfgs}");
@@ -77,7 +79,9 @@ fn a_goal_at_the_start_needs_no_move_and_a_new_heading_only_a_turn() {
 #[test]
 fn three_centimetres_sideways_need_no_circle() {
     let forwards_only = robot(|config| config.robot.max_reverse_speed = Some(0.0));
-    for config in ["sdd", "skdd", "tdd", "jackal"].map(|name| Config::load(name).unwrap()).into_iter().chain([forwards_only]) {
+    for config in
+        ["sdd", "skdd", "tdd", "jackal"].map(|name| Config::load(name).unwrap()).into_iter().chain([forwards_only])
+    {
         let (_, verdict) = plan(&config, &room(&[]), MIDDLE, Pose { y: 4.03, ..MIDDLE });
         let most = if config.robot.reverse_speed() > 0.0 { FRAC_PI_2 } else { 1.3 * PI };
         assert!(verdict.turned < most && verdict.driven < 0.6, "{} rad, {} m", verdict.turned, verdict.driven);
@@ -100,7 +104,8 @@ fn a_very_long_route_is_as_quick_as_it_can_be_and_keeps_its_vias() {
     let (config, grid) = (Config::default(), boxes([202.0, 4.0], 0.1, Pose::default(), &posts));
     let (start, goal) = (Pose::new(1.0, 2.0, 0.0), Pose::new(201.0, 2.0, 0.0));
     let beside = |(index, post): (usize, &[f64; 4])| Point::new(post[0], if index % 2 == 0 { 3.0 } else { 1.0 });
-    let vias: Vec<_> = posts.iter().enumerate().map(beside).map(|position| Waypoint { position, yaw: None, via: true }).collect();
+    let vias: Vec<_> =
+        posts.iter().enumerate().map(beside).map(|position| Waypoint { position, yaw: None, via: true }).collect();
     let path = [&[start.into()], vias.as_slice(), &[goal.into()]].concat();
     let trajectory = solve(&config, &grid, &Request::new(State::at_rest(start), config.robot.icr(), &path));
     let mut states = accept(&config, &grid, &trajectory, goal).states.into_iter();
@@ -112,7 +117,8 @@ fn a_very_long_route_is_as_quick_as_it_can_be_and_keeps_its_vias() {
 fn the_margin_is_kept_where_there_is_room() {
     for footprint in ["", LONG, CROSS] {
         let config = robot(|config| config.robot.footprint = footprint.into());
-        let (_, verdict) = plan(&config, &room(&[[5.0, 0.0, 5.5, 5.0]]), Pose::new(2.0, 2.0, 0.0), Pose::new(9.0, 2.0, 0.0));
+        let (_, verdict) =
+            plan(&config, &room(&[[5.0, 0.0, 5.5, 5.0]]), Pose::new(2.0, 2.0, 0.0), Pose::new(9.0, 2.0, 0.0));
         assert!(verdict.clearance > config.planner.margin - 0.012, "{footprint}: {}", verdict.clearance);
     }
 }
@@ -150,17 +156,24 @@ fn preferring_forwards_turns_round_for_a_long_run_only() {
 fn a_start_and_a_goal_inside_the_margin_cause_no_lurch() {
     let (config, grid) = (Config::default(), room(&[]));
     let (trajectory, verdict) = plan(&config, &grid, Pose::new(6.0, 0.23, 0.0), Pose::new(11.77, 0.24, 0.0));
-    assert!(verdict.clearance > 0.007 && verdict.reversed < 1e-3 && verdict.turned < 1.0 && trajectory.duration() < 8.5);
+    assert!(
+        verdict.clearance > 0.007 && verdict.reversed < 1e-3 && verdict.turned < 1.0 && trajectory.duration() < 8.5
+    );
 }
 
 #[test]
 fn a_body_that_touches_a_cell_drives_out_only_when_asked_and_never_deeper() {
-    for (footprint, cell) in [("", [6.0, 4.2, 6.05, 4.25]), (LONG, [6.4, 4.0, 6.45, 4.05]), (LONG, [6.2, 4.2, 6.25, 4.25])] {
+    for (footprint, cell) in
+        [("", [6.0, 4.2, 6.05, 4.25]), (LONG, [6.4, 4.0, 6.45, 4.05]), (LONG, [6.2, 4.2, 6.25, 4.25])]
+    {
         let (config, grid) = (robot(|config| config.robot.footprint = footprint.into()), room(&[cell]));
         let (esdf, body, start) = (Esdf::new(&grid, Unknown::Closed), config.robot.body(), Pose::new(5.97, 3.99, 0.0));
         let path = [start.into(), Pose::new(3.0, 3.0, 0.0).into()];
         let mut request = Request::new(State::at_rest(start), config.robot.icr(), &path);
-        assert_eq!(TrajectoryOptimizer::new(&config).solve(&esdf, &request).unwrap_err().failure, Failure::StartOccupied);
+        assert_eq!(
+            TrajectoryOptimizer::new(&config).solve(&esdf, &request).unwrap_err().failure,
+            Failure::StartOccupied
+        );
         request.escape = true;
         let states = walk(&config, &grid, &solve(&config, &grid, &request)).states;
         let depth = esdf.body_clearance(&body, start);
@@ -222,6 +235,9 @@ fn malformed_requests_are_refused_by_name() {
     (requests[0].start.speed, requests[1].speed_scale, requests[2].end_tolerance) = (f64::NAN, 0.0, -1.0);
     (requests[3].path, requests[4].path, requests[5].icr.x) = (&[], &lost, f64::INFINITY);
     for request in requests {
-        assert_eq!(TrajectoryOptimizer::new(&config).solve(&esdf, &request).unwrap_err().failure, Failure::InvalidInput);
+        assert_eq!(
+            TrajectoryOptimizer::new(&config).solve(&esdf, &request).unwrap_err().failure,
+            Failure::InvalidInput
+        );
     }
 }

@@ -40,7 +40,8 @@ pub(super) fn clutter(rng: &mut Rng) -> Grid {
     let obstacles: Vec<[f64; 4]> = (0..rng.random_range(5..35))
         .map(|_| {
             let [x, y] = [(); 2].map(|()| rng.random_range(0.0..10.0));
-            let [width, height] = [(); 2].map(|()| if rng.random_bool(0.4) { resolution } else { rng.random_range(0.2..1.2) });
+            let [width, height] =
+                [(); 2].map(|()| if rng.random_bool(0.4) { resolution } else { rng.random_range(0.2..1.2) });
             [x, y, x + width, y + height]
         })
         .collect();
