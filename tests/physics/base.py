@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -15,12 +16,14 @@ TIMEOUT = 0.25
 class Base:
     """Mixes a Twist by the robot file's guess of the track, and passes speeds on late and smoothed."""
 
-    def __init__(self, robot: Model) -> None:
+    def __init__(self, robot: Model, settings: Mapping[str, object]) -> None:
+        """`settings` may change the delay and the lag."""
         told = parameters(robot.name)
+        delay, lag = ({**told, **settings}[key] for key in ("robot.command_delay", "robot.motor_lag"))
         self.robot = robot
         self.half_track = told["robot.icr.y_left"] or told["robot.track"] / 2
-        self.response = 1 - math.exp(-TICK / told["robot.motor_lag"])
-        self.queue = deque([np.zeros(2)] * round(told["robot.command_delay"] / TICK))
+        self.response = 1 - math.exp(-TICK / lag) if lag else 1.0
+        self.queue = deque([np.zeros(2)] * round(delay / TICK))
         self.commanded, self.speeds, self.age = np.zeros(2), np.zeros(2), 0.0
 
     def on_twist(self, speed: float, yaw_rate: float) -> None:

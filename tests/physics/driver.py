@@ -16,6 +16,7 @@ from rig.trips import Action
 from trajectory_msgs.msg import JointTrajectory
 
 from . import tracking
+from .base import Base
 from .engine import Engine
 from .model import Array, Model
 from .plant import Plant
@@ -75,5 +76,5 @@ def driving(
     with closing(engine):
         rig.stack(robot.name, settings).start(NAVIGATION)
         client = rig.client(lockstep=False)
-        with closing(Plant(client, robot, engine, seed)) as plant:
+        with closing(Plant(client, Base(robot, settings or {}), engine, seed)) as plant:
             yield Driver(client, plant)

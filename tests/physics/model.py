@@ -58,6 +58,10 @@ class Lidar:
         paths = ("update_rate", "ray/range/min", "ray/range/max", "ray/noise/stddev")
         return Lidar(angles("horizontal"), angles("vertical"), *(number(sensor, path) for path in paths))
 
+    @property
+    def is_flat(self) -> bool:
+        return len(self.elevations) == 1
+
     def directions(self) -> Array:
         """Unit vectors, by azimuth and then ring."""
         azimuth, elevation = np.meshgrid(self.azimuths, self.elevations, indexing="ij")

@@ -17,7 +17,6 @@ from tf2_msgs.msg import TFMessage
 from .base import Base
 from .engine import TICK, Engine
 from .inbox import Inbox
-from .model import Model
 from .sensors import Inertial, Scanner, encoders, mountings
 
 TICKS_PER_CLOCK = 2
@@ -28,10 +27,10 @@ REPEAT = 0.05
 class Plant:
     """Runs inside the client's waits. Time goes on only when every node has answered the clock."""
 
-    def __init__(self, client: Client, robot: Model, engine: Engine, seed: int) -> None:
-        self.client, self.robot, self.engine = client, robot, engine
+    def __init__(self, client: Client, base: Base, engine: Engine, seed: int) -> None:
+        self.client, self.base, self.robot, self.engine = client, base, base.robot, engine
         self.random = np.random.default_rng(seed)
-        self.base, self.inertial, self.scanner = Base(robot), Inertial(robot, self.random), Scanner(robot, engine)
+        self.inertial, self.scanner = Inertial(self.robot, self.random), Scanner(self.robot, engine)
         # The robot settles on its wheels before the sensors start.
         for _ in range(round(1 / TICK)):
             self.state = engine.step(self.base.step())
@@ -50,7 +49,7 @@ class Plant:
         listen(Float64MultiArray, "wheel_commands", self.on_wheels, 1)
         listen(Header, "clock_ack", self.on_ack, 50)
         self.imu, self.joints = speak(Imu, "imu", 50), speak(JointState, "joint_states", 50)
-        self.lidar = speak(LaserScan, "scan", 1) if self.scanner.is_flat else speak(PointCloud2, "points", 1)
+        self.lidar = speak(LaserScan, "scan", 1) if self.robot.lidar.is_flat else speak(PointCloud2, "points", 1)
         self.clocks = speak(Clock, "/clock", 1)
         self.truth = self.client.node.create_publisher(Odometry, "ground_truth", 10)
         speak(TFMessage, "/tf_static", LATCHED).publish(mountings(self.robot))

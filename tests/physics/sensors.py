@@ -62,7 +62,6 @@ class Scanner:
 
     def __init__(self, robot: Model, engine: Engine) -> None:
         self.lidar, self.engine = robot.lidar, engine
-        self.is_flat = len(self.lidar.elevations) == 1
         self.ticks, self.tick = round(1 / self.lidar.rate / TICK), 0
         self.directions = self.lidar.directions()
         self.ranges = np.empty(self.directions.shape[:2])
@@ -82,7 +81,7 @@ class Scanner:
         # The beams of one tick are cast together, at the middle of their share of the sweep.
         began = now - self.beam_time * count * (1 - 0.5 / self.ticks)
         header = Header(stamp=stamp(began), frame_id="lidar_link")
-        return self.scan(header) if self.is_flat else self.cloud(header)
+        return self.scan(header) if self.lidar.is_flat else self.cloud(header)
 
     def scan(self, header: Header) -> LaserScan:
         first, second, *_, last = self.lidar.azimuths.tolist()

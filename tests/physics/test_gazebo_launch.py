@@ -58,5 +58,5 @@ def test_nodes_and_parameters(name: str, tmp_path: Path) -> None:
         overlay = yaml.safe_load(overlay)["/**"]["ros__parameters"]
         assert robot == (ROOT / f"config/robots/{name}.yaml").read_text()
         assert overlay["robot"]["command"] == "twist"
-        assert overlay["ros"]["lidar"] == ("scan" if len(Model(name).lidar.elevations) == 1 else "points")
+        assert overlay["ros"]["lidar"] == ("scan" if Model(name).lidar.is_flat else "points")
         assert nodes[f"/r1/{node}"]["params"]["use_sim_time"] is True

@@ -104,7 +104,7 @@ pub(crate) fn run(arguments: &Arguments, output: Output) -> Result<(), Error> {
     eprintln!("simulated {:.1} s at {pace:.0} times real time", robot.simulator().time());
 
     let recording = robot.take_recording();
-    save(arguments, &config, &scenario, &recording)?;
+    save(arguments, &config, &scenario, &recording, ending.as_ref().err())?;
     let summary = summarise(&robot, &recording, ending.as_ref().err());
     output.result(&summary, describe(&summary));
     ending.map_err(|error| Error::NoResult(error.to_string()))
@@ -149,9 +149,16 @@ fn drive(robot: &mut ClosedLoop, scenario: &Scenario, verbose: bool) -> Result<(
     })
 }
 
-fn save(arguments: &Arguments, config: &Config, scenario: &Scenario, recording: &Recording) -> Result<(), Error> {
+fn save(
+    arguments: &Arguments,
+    config: &Config,
+    scenario: &Scenario,
+    recording: &Recording,
+    error: Option<&PlanError>,
+) -> Result<(), Error> {
     let map_name = arguments.map.as_deref().and_then(Path::file_name).map(|name| name.to_string_lossy());
-    let title = map_name.as_deref().unwrap_or(arguments.world());
+    let outcome = error.map_or("arrived", |error| error.failure.name());
+    let title = &format!("{}: {outcome}", map_name.as_deref().unwrap_or(arguments.world()));
     let run = picture::Run { title, config, scenario, recording };
     arguments.trace.iter().try_for_each(|path| write_file(path, recording.trace_csv()))?;
     arguments.report.iter().try_for_each(|path| run.report(path))?;
