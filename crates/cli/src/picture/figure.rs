@@ -3,8 +3,8 @@
 use super::axes::Axes;
 use super::canvas::{Area, Canvas, Colour, Pen, Pixel, Shape, Type};
 use super::chart::{self, Chart};
+use super::font;
 use super::tile::{Bounds, Palette, Tile};
-use super::{font, png};
 use ddnav_core::{Body, Point, Pose};
 use ddnav_map::Grid;
 use nalgebra::Matrix2;
@@ -40,7 +40,7 @@ impl Figure {
 
     pub(super) fn grid(&mut self, grid: &Grid, palette: Palette) {
         let bounds = Bounds { low: self.map.low, high: self.map.high };
-        let Some(tile) = Tile::new(grid, bounds, 1.0 / (self.map.scale() * png::DENSITY), palette) else { return };
+        let Some(tile) = Tile::new(grid, bounds, 1.0 / self.map.scale(), palette) else { return };
         let (sin, cos) = tile.origin.yaw.sin_cos();
         let steps = Matrix2::new(cos, -sin, -sin, -cos) * tile.pitch * self.map.scale();
         let corner = self.map.pixel(tile.origin.position());

@@ -32,7 +32,7 @@ function prepare(canvas) {
   [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
   const context = canvas.getContext("2d");
   context.scale(devicePixelRatio, devicePixelRatio);
-  Object.assign(context, { lineJoin: "round", imageSmoothingEnabled: false, font: "11px system-ui, sans-serif" });
+  Object.assign(context, { lineJoin: "round", font: "11px system-ui, sans-serif" });
   return { context, width, height };
 }
 
@@ -62,6 +62,8 @@ class View {
     this.context.translate(...this.pixel(tile.origin));
     this.context.scale(tile.pitch * this.scale, -tile.pitch * this.scale);
     this.context.rotate(tile.origin[2]);
+    // Cells smaller than a pixel are blended, or a thin wall could vanish.
+    this.context.imageSmoothingEnabled = tile.pitch * this.scale * devicePixelRatio < 1.5;
     this.context.drawImage(tile.image, 0, 0);
     this.context.restore();
   }
