@@ -15,7 +15,7 @@ class Inbox:
         )
         self.subscriptions: list[Any] = []
 
-    def listen(self, kind: type, topic: str, callback: Callable[[Any], object], depth: int) -> None:
+    def listen(self, kind: type, topic: str, callback: Callable[[Any], None], depth: int) -> None:
         self.subscriptions.append(self.node.create_subscription(kind, topic, callback, depth))
 
     def wait_for(self, topic: str, patience: float) -> None:
