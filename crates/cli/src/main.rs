@@ -65,7 +65,7 @@ enum Bench {
     Map(bench_map::Arguments),
     /// The BARN benchmark: the whole stack in 300 cluttered worlds
     Barn(bench_loop::barn::Arguments),
-    /// Seeded goals on your maps, known and unknown, with the three robots
+    /// Seeded goals on your maps, known and unknown, with several robots
     Goals(bench_loop::goals::Arguments),
     /// The time of a replanning cycle in the U-shaped trap
     Replan(bench_loop::replan::Arguments),

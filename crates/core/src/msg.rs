@@ -200,3 +200,11 @@ pub struct TimedTrajectory {
     /// It ends at rest.
     pub trajectory: Trajectory,
 }
+
+impl TimedTrajectory {
+    /// Where it has the robot at a time on the robot's clock. Before it takes over, that is its start carried back.
+    pub fn pose_at(&self, time: f64) -> Pose {
+        let state = self.trajectory.state(time - self.stamp);
+        state.pose.advanced(state.velocity(self.trajectory.icr_x()), (time - self.stamp).min(0.0))
+    }
+}

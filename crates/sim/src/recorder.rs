@@ -54,11 +54,8 @@ impl Recorder {
 
 fn sample(truth: &Odometry, stack: &Stack) -> Sample {
     let error = |(odometry, running): (Odometry, &TimedTrajectory)| {
-        // Before it takes over, a trajectory is carried back from its start.
-        let (t, trajectory) = (odometry.stamp - running.stamp, &running.trajectory);
-        let state = trajectory.state(t);
-        let expected = state.pose.advanced(state.velocity(trajectory.icr_x()), t.min(0.0));
-        if t < trajectory.duration() { odometry.in_odom().distance(&expected) } else { 0.0 }
+        let is_over = odometry.stamp >= running.stamp + running.trajectory.duration();
+        if is_over { 0.0 } else { odometry.in_odom().distance(&running.pose_at(odometry.stamp)) }
     };
     Sample {
         t: truth.stamp,

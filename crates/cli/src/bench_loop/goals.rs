@@ -1,4 +1,4 @@
-//! `ddnav bench goals`: seeded goals on maps, known and unknown, with the three robots.
+//! `ddnav bench goals`: seeded goals on maps, known and unknown, with several robots.
 
 use std::path::PathBuf;
 
@@ -14,8 +14,6 @@ use super::{Threads, free_pose, mean};
 use crate::common::{Error, Output};
 use crate::plan::load_map;
 
-const ROBOTS: [&str; 3] = ["sdd", "skdd", "tdd"];
-
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
     /// The worlds, as map_server YAML files
@@ -24,6 +22,9 @@ pub(crate) struct Arguments {
     /// Goals in all, spread evenly over maps, robots, and known and unknown
     #[arg(long, value_name = "N", default_value_t = 200, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     goals: u32,
+    /// Robot files or built-in robots
+    #[arg(long, value_name = "R,R,...", value_delimiter = ',', default_value = "sdd,skdd,tdd")]
+    robots: Vec<String>,
     /// The longest trip, in metres along the best route
     #[arg(long, value_name = "METRES", default_value_t = 20.0)]
     longest: f64,
@@ -69,7 +70,8 @@ pub(crate) fn run(arguments: &Arguments, output: Output) -> Result<(), Error> {
 fn drive(arguments: &Arguments, grids: &[Grid], index: usize) -> Result<Run, Error> {
     let (map, round) = (index % grids.len(), index / grids.len());
     // Each map starts the cycle of robots and knowledge at its own place, so that a last, partial round is mixed too.
-    let (name, is_known) = (ROBOTS[(round + map) % 3], (round + map).is_multiple_of(2));
+    let (turn, robots) = (round + map, &arguments.robots);
+    let (name, is_known) = (&robots[turn / 2 % robots.len()], turn.is_multiple_of(2));
     let (config, path) = (Config::load(name)?, arguments.maps[map].display());
     let seed = arguments.seed.wrapping_mul(1_000_000).wrapping_add(index as u64);
     let scenario = reachable_trip(&config, &grids[map], arguments.longest, seed);

@@ -13,8 +13,8 @@ pub use task::{Ending, NavigatorOutput, Outcome, Progress, Source, Task};
 use crate::replan::path;
 use crate::timing::{HEARTBEAT_TIMEOUT, Moment};
 
-/// Seconds between repeats of the mission and of the progress.
-const PERIOD: f64 = 0.1;
+/// Seconds between repeats of the mission, with a task and without one.
+const PERIODS: [f64; 2] = [0.1, 0.5];
 /// A node's status is believed for this long, in seconds.
 const STATUS_LIFETIME: f64 = 2.5;
 
@@ -84,7 +84,7 @@ impl Navigator {
         match first_leg(&task) {
             Ok((leg, index)) => {
                 self.active = Some(Active { id, task, leg, index, missed: Vec::new(), recoveries: 0, elapsed: 0.0 });
-                self.route_heard = Moment::at(now);
+                (self.route_heard, self.sent) = (Moment::at(now), Moment::default());
             }
             Err(error) => self.report(Outcome { task: id, ending: Ending::Failed(error), missed: Vec::new() }),
         }
@@ -131,15 +131,15 @@ impl Navigator {
         self.status.clone()
     }
 
-    /// Judges the active task. The mission is repeated ten times a second, and sent at once when it changes.
+    /// Judges the active task. The mission is repeated, also when it is empty, and sent at once when it changes.
     pub fn step(&mut self, now: f64) -> NavigatorOutput {
         // Patience is spent in small steps, so that a jump of the clock cannot use it up.
         let elapsed = self.last_step.replace(now).map_or(0.0, |last| (now - last).clamp(0.0, 0.5));
         let clear_map = self.judge(now, elapsed);
         let is_changed = self.update_mission(now);
-        let is_due = self.sent.tick(PERIOD, now);
+        let is_due = self.sent.tick(PERIODS[usize::from(self.active.is_none())], now);
         NavigatorOutput {
-            mission: (is_changed || is_due && self.active.is_some()).then(|| self.mission.clone()),
+            mission: (is_changed || is_due).then(|| self.mission.clone()),
             clear_map,
             progress: is_due.then(|| self.progress(now)).flatten(),
             finished: std::mem::take(&mut self.finished),

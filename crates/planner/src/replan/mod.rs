@@ -2,6 +2,7 @@
 
 mod atlas;
 mod braking;
+mod criteria;
 mod global;
 mod horizon;
 mod optimizer;

@@ -1,28 +1,23 @@
 //! The `optimizer` node: turns the route into trajectories, each taking over smoothly from the last.
 
 use ddnav_core::msg::{Odometry, Route, Slip, TimedTrajectory, Waypoint};
-use ddnav_core::{Body, Config, Failure, Level, PlanError, Pose, State, Status, Trajectory};
+use ddnav_core::{Config, Failure, Level, PlanError, Pose, State, Status, Trajectory};
 use ddnav_map::LocalMap;
 
 use super::braking::Braking;
+use super::criteria::{Criteria, Current};
 use super::horizon::Horizon;
 use super::path;
 use super::reserve::Reserved;
-use super::sight::{Frontier, Sight};
+use crate::Request;
 use crate::timing::{HEARTBEAT_TIMEOUT, Moment};
-use crate::{Request, verify};
 
 /// A robot further than this from its trajectory (m, rad) is planned for from where it is.
 const OFF_TRACK: [f64; 2] = [0.12, 0.3];
 /// Odometry and a local map older than this are not planned on, in seconds.
 const MAX_AGE: [f64; 2] = [0.5, 1.0];
-/// A trajectory that still serves is optimised again after this long, in seconds.
-const REFRESH: f64 = 0.4;
 /// After a trajectory's end, the controller gets this long to settle, in seconds.
 const SETTLING: f64 = 0.6;
-/// Speed is limited so that this share of the braking power stops the robot before unseen space.
-const GENTLE_BRAKING: f64 = 0.4;
-const LEAST_SPEED_SCALE: f64 = 0.15;
 
 /// The trajectory that was last sent.
 struct Running {
@@ -31,16 +26,12 @@ struct Running {
     purpose: Option<(u64, f64)>,
 }
 
-/// The running trajectory in the map frame, and its time at the moment of taking over.
-type Current = (Trajectory, f64);
-
 /// Replans at a steady rate. Every trajectory ends at rest, and can be stopped along inside space seen to be free.
 ///
 /// When a cycle fails, the running trajectory is kept if it is still clear; otherwise the robot brakes along it.
 pub struct Optimizer {
     config: Config,
-    body: Body,
-    sight: Sight,
+    criteria: Criteria,
     optimizers: Reserved,
     slip: Slip,
     map: Option<LocalMap>,
@@ -57,11 +48,10 @@ pub struct Optimizer {
 impl Optimizer {
     /// An idle optimizer.
     pub fn new(config: &Config) -> Self {
-        let (body, slip) = (config.robot.body(), Slip::nominal(&config.robot));
+        let slip = Slip::nominal(&config.robot);
         Self {
             config: config.clone(),
-            sight: Sight::new(&body),
-            body,
+            criteria: Criteria::new(config),
             optimizers: Reserved::new(config, &slip),
             slip,
             map: None,
@@ -78,8 +68,8 @@ impl Optimizer {
 
     /// Takes changed parameters, also while driving.
     pub fn configure(&mut self, config: &Config) {
-        (self.config, self.body) = (config.clone(), config.robot.body());
-        (self.sight, self.optimizers) = (Sight::new(&self.body), Reserved::new(config, &self.slip));
+        self.config = config.clone();
+        (self.criteria, self.optimizers) = (Criteria::new(config), Reserved::new(config, &self.slip));
     }
 
     /// Takes the map about the robot.
@@ -125,7 +115,11 @@ impl Optimizer {
         }
         let delay = (self.config.robot.command_delay + self.slip.latency).max(0.0);
         let takeover = now + delay + self.config.replanning.lead_time;
-        self.running = self.running.take().filter(|running| self.is_followed(&running.sent, now, takeover));
+        // The second end of the range catches a clock that has jumped back.
+        let is_over = |sent: &TimedTrajectory| {
+            !(now - sent.trajectory.duration() - SETTLING..takeover + 0.25).contains(&sent.stamp)
+        };
+        self.running.take_if(|running| self.controller_stopped || is_over(&running.sent));
 
         let outcome = match self.check_inputs(now) {
             Ok(Some(odometry)) => self.replan(&odometry, takeover),
@@ -157,21 +151,6 @@ impl Optimizer {
         }
     }
 
-    /// Whether the robot is, as far as is known, where this trajectory has it.
-    fn is_followed(&self, sent: &TimedTrajectory, now: f64, takeover: f64) -> bool {
-        let Some(odometry) = self.odometry.filter(|_| !self.controller_stopped && sent.stamp < takeover + 0.25) else {
-            return false;
-        };
-        if now > sent.stamp + sent.trajectory.duration() + SETTLING {
-            return false;
-        }
-        // Before the trajectory takes over, the robot is compared with its start carried back.
-        let (t, pose) = (odometry.stamp - sent.stamp, odometry.in_odom());
-        let state = sent.trajectory.state(t);
-        let expected = state.pose.advanced(state.velocity(sent.trajectory.icr_x()), t.min(0.0));
-        pose.distance(&expected) < OFF_TRACK[0] && pose.turn_to(&expected).abs() < OFF_TRACK[1]
-    }
-
     /// Replaces the running trajectory with a stop along it, unless it is one already.
     fn brake(&mut self, takeover: f64) {
         if let Some(Running { sent, .. }) = self.running.take_if(|running| running.purpose.is_some()) {
@@ -190,22 +169,24 @@ impl Optimizer {
 
     fn replan_in(&mut self, map: &LocalMap, odometry: &Odometry, takeover: f64) -> Result<&'static str, PlanError> {
         // Start from where the robot will be when the new trajectory takes over.
-        let in_map =
-            |sent: &TimedTrajectory| (sent.trajectory.transformed(odometry.map_from_odom), takeover - sent.stamp);
-        let current = self.running.as_ref().map(|running| in_map(&running.sent));
+        let followed = self.running.as_ref().map(|running| &running.sent).filter(|sent| is_followed(sent, odometry));
+        let current = followed.map(|sent| (sent.trajectory.transformed(odometry.map_from_odom), takeover - sent.stamp));
         let start =
             current.as_ref().map_or_else(|| measured_state(odometry, takeover), |(running, t)| running.state(*t));
 
         // Take the stretch of the route that lies ahead.
         self.advance_route(start.pose);
-        let horizon = Horizon::new(&self.route.waypoints, start.pose, &map.esdf, &self.body, &self.config);
+        let horizon = Horizon::new(&self.route.waypoints, start.pose, &map.esdf, &self.criteria.body, &self.config);
 
         // Keep the running trajectory while it serves.
-        let keepable = current.as_ref().filter(|current| self.is_safe(map, current));
-        if keepable.is_some_and(|current| self.still_serves(map, current, &horizon)) {
+        let keepable = current.as_ref().filter(|current| self.criteria.is_safe(map, current));
+        let planned_scale =
+            self.purpose().filter(|(mission, _)| *mission == self.route.mission).map(|(_, scale)| scale);
+        let serves = |(current, scale)| self.criteria.still_serves(map, current, &horizon, scale);
+        if keepable.zip(planned_scale).is_some_and(serves) {
             return Ok("keeping the trajectory");
         }
-        if current.is_none() && horizon.reaches_goal && self.has_arrived(start, &horizon) {
+        if self.running.is_none() && self.criteria.has_arrived(start.pose, &horizon) {
             return Ok("at the goal");
         }
 
@@ -213,13 +194,13 @@ impl Optimizer {
         let purpose = Some((self.route.mission, self.speed_scale));
         let solved = self.solve(map, start, &horizon, current.as_ref());
         match solved.map(|trajectory| (trajectory, 0.0)) {
-            Ok(fresh) if self.can_stop_in_sight(map, &fresh) => {
+            Ok(fresh) if self.criteria.can_stop_in_sight(map, &fresh) => {
                 let trajectory = fresh.0.transformed(odometry.map_from_odom.inverse());
                 self.running = Some(Running { sent: TimedTrajectory { stamp: takeover, trajectory }, purpose });
                 Ok("replanned")
             }
             failed => {
-                if keepable.is_none() || self.purpose().is_some_and(|(mission, _)| mission != self.route.mission) {
+                if keepable.zip(planned_scale).is_none() {
                     self.brake(takeover);
                 }
                 failed.map(|_| "holding back from space that has not been seen")
@@ -256,73 +237,23 @@ impl Optimizer {
 
         let mut trajectory = self.optimizers.any_gear.solve(&map.esdf, &request)?;
         // A lidar that does not look back will never see that space by reversing towards it.
-        if self.frontier(map, &trajectory, 0.0).is_some_and(|frontier| frontier.reversing && frontier.distance < 0.5) {
+        if self
+            .criteria
+            .frontier(map, &trajectory, 0.0)
+            .is_some_and(|frontier| frontier.reversing && frontier.distance < 0.5)
+        {
             request.warm = None;
             trajectory = self.optimizers.forwards_only.solve(&map.esdf, &request).unwrap_or(trajectory);
         }
-        self.speed_scale = self.speed_scale_for(self.frontier(map, &trajectory, 0.0));
+        self.speed_scale = self.criteria.speed_scale_for(self.criteria.frontier(map, &trajectory, 0.0));
         Ok(trajectory)
     }
+}
 
-    fn frontier(&self, map: &LocalMap, trajectory: &Trajectory, from_t: f64) -> Option<Frontier> {
-        let robot = &self.config.robot;
-        let range = robot.max_speed.powi(2) / (2.0 * GENTLE_BRAKING * robot.max_acceleration) + 0.3 * robot.max_speed;
-        self.sight.frontier(map, trajectory, from_t, range)
-    }
-
-    fn speed_scale_for(&self, frontier: Option<Frontier>) -> f64 {
-        let robot = &self.config.robot;
-        let speed = |frontier: Frontier| (2.0 * GENTLE_BRAKING * robot.max_acceleration * frontier.distance).sqrt();
-        frontier.map_or(1.0, |frontier| (speed(frontier) / robot.max_speed).clamp(LEAST_SPEED_SCALE, 1.0))
-    }
-
-    /// Whether a stop that starts only at the next cycle still ends in space that has been seen.
-    fn can_stop_in_sight(&self, map: &LocalMap, (trajectory, t): &Current) -> bool {
-        let next_cycle = t + self.config.replanning.rate.recip();
-        let stops_at = || Braking::new(trajectory, next_cycle, &self.config.robot).stops_at();
-        self.frontier(map, trajectory, *t).is_none_or(|frontier| stops_at() < frontier.t)
-    }
-
-    /// Whether the rest of the trajectory keeps `room`, or half of what it has at its two ends if that is less.
-    fn is_clear(&self, map: &LocalMap, (trajectory, t): &Current, room: f64) -> bool {
-        let at_ends = [trajectory.pose(*t), trajectory.end()].map(|pose| map.esdf.body_clearance(&self.body, pose));
-        let room = room.min(at_ends[0] / 2.0).min(at_ends[1] / 2.0).max(0.0);
-        verify::first_contact(trajectory, *t, &map.esdf, &self.body, room).is_none()
-    }
-
-    fn is_safe(&self, map: &LocalMap, current: &Current) -> bool {
-        self.is_clear(map, current, 0.0) && self.can_stop_in_sight(map, current)
-    }
-
-    /// Whether optimising again would gain nothing.
-    fn still_serves(&self, map: &LocalMap, current @ (trajectory, t): &Current, horizon: &Horizon) -> bool {
-        let Some((_, planned_scale)) = self.purpose().filter(|(mission, _)| *mission == self.route.mission) else {
-            return false;
-        };
-        let ends_well = if horizon.reaches_goal {
-            self.is_at_end(trajectory.end(), horizon, 0.5)
-        } else {
-            horizon.path.last().is_some_and(|end| (end.position - trajectory.end().position()).norm() < 0.4)
-        };
-        let is_finishing = horizon.reaches_goal && trajectory.duration() - t < 1.0;
-        let is_apt = || (self.speed_scale_for(self.frontier(map, trajectory, *t)) / planned_scale - 1.0).abs() < 0.1;
-        ends_well
-            && (is_finishing || *t < REFRESH && is_apt())
-            && self.is_clear(map, current, self.config.planner.margin / 2.0)
-    }
-
-    fn has_arrived(&self, state: State, horizon: &Horizon) -> bool {
-        self.is_at_end(state.pose, horizon, 0.9) && !horizon.path.iter().any(|waypoint| waypoint.via)
-    }
-
-    /// Whether a pose is within a `share` of the goal's tolerances.
-    fn is_at_end(&self, pose: Pose, horizon: &Horizon, share: f64) -> bool {
-        let tolerances = &self.config.navigator;
-        horizon.path.last().map(|end| Pose::at(end.position, end.yaw.unwrap_or(pose.yaw))).is_some_and(|goal| {
-            pose.distance(&goal) < (share * tolerances.position_tolerance).max(0.011)
-                && pose.turn_to(&goal).abs() < share * tolerances.yaw_tolerance
-        })
-    }
+/// Whether the robot is near enough to where the trajectory has it to be planned for from there.
+fn is_followed(sent: &TimedTrajectory, odometry: &Odometry) -> bool {
+    let (pose, expected) = (odometry.in_odom(), sent.pose_at(odometry.stamp));
+    pose.distance(&expected) < OFF_TRACK[0] && pose.turn_to(&expected).abs() < OFF_TRACK[1]
 }
 
 /// The state in `map` at `time`, if the robot goes on as it was measured.
