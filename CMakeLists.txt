@@ -28,4 +28,6 @@ endforeach()
 install(PROGRAMS "${target}/release/ddnav" DESTINATION bin)
 install(DIRECTORY "${root}/config" "${root}/launch" "${root}/urdf" DESTINATION share/ddnav)
 
+# So that package.xml itself is installed, and not the link to it.
+set(CMAKE_CURRENT_SOURCE_DIR "${root}")
 ament_package()

@@ -1,10 +1,11 @@
 """One stack on two hosts: this test's network namespace, and another at the end of a virtual cable."""
 
-import ctypes
 import os
 import subprocess
+import sys
 import time
 from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
@@ -16,29 +17,17 @@ from rig.trips import Action
 PLANNERS = ("global_planner", "optimizer")
 # From the range that is set aside for documentation.
 HERE, THERE = "192.0.2.1", "192.0.2.2"
-CLONE_NEWNET = 0x40000000
 
 
 def ip(host: list[str], *commands: str) -> str:
     batch = "\n".join(commands)
-    return subprocess.run([*host, "ip", "-batch", "-"], input=batch, text=True, stdout=subprocess.PIPE, check=True).stdout
+    return subprocess.run(
+        [*host, "ip", "-batch", "-"], input=batch, text=True, stdout=subprocess.PIPE, check=True
+    ).stdout
 
 
-@pytest.fixture
-def first_host(rig: Rig) -> Iterator[None]:
-    """Moves this test to a network of its own. DDS tells hosts apart by their addresses, so the tests running beside
-    it must not see one come and go. It asks for `rig` so that the domain is chosen among theirs."""
-    if not os.environ.get("DDNAV_ISOLATED"):
-        pytest.skip("needs root, and scripts/isolated")
-    libc = ctypes.CDLL(None)
-    with Path("/proc/thread-self/ns/net").open() as shared:
-        assert libc.unshare(CLONE_NEWNET) == 0
-        yield
-        assert libc.setns(shared.fileno(), CLONE_NEWNET) == 0
-
-
-@pytest.fixture
-def second_host(first_host: None) -> Iterator[list[str]]:
+@contextmanager
+def second_host() -> Iterator[list[str]]:
     """The words that run a command on the second host, which shares neither network nor memory with the first."""
     command = ["unshare", "--net", "--mount", "sh", "-c", "mount -t tmpfs none /dev/shm && echo up && exec cat"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as host:
@@ -53,16 +42,29 @@ def second_host(first_host: None) -> Iterator[list[str]]:
         yield there
 
 
-def test_the_planners_may_run_on_another_host(second_host: list[str], rig: Rig) -> None:
+def drive(rig: Rig, there: list[str]) -> None:
     stack, client = rig.stack(), rig.client()
     stack.environment["ROS_STATIC_PEERS"] = THERE
     stack.start(node for node in EVERYTHING if node not in PLANNERS)
     stack.environment["ROS_STATIC_PEERS"] = HERE
     for node in PLANNERS:
-        stack.spawn(node, [*second_host, *stack.command(node)])
+        stack.spawn(node, [*there, *stack.command(node)])
     client.wait_ready([node for node in EVERYTHING if node not in PLANNERS])
-    client.wait("the planners", lambda: client.run(2.0) or client.status["navigator"].message == "idle", 120)
+    client.wait("the planners", lambda: client.now > 3 and client.status["navigator"].message == "idle", 120)
     assert_arrived(client, Action(client).go(NEAR).end(), NEAR)
-    counters = subprocess.run([*second_host, "cat", "/proc/net/dev"], capture_output=True, text=True, check=True).stdout
+    counters = subprocess.run([*there, "cat", "/proc/net/dev"], capture_output=True, text=True, check=True).stdout
     received = next(int(line.split()[1]) for line in counters.splitlines() if "cable:" in line)
     assert received > 1_000_000, "the local maps crossed the cable"
+
+
+def test_the_planners_may_run_on_another_host(rig: Rig) -> None:
+    """In a process and network of its own: DDS tells hosts apart by the addresses that a process first saw."""
+    if not os.environ.get("DDNAV_ISOLATED"):
+        pytest.skip("needs root, and scripts/isolated")
+    command = ["unshare", "--net", sys.executable, __file__, str(rig.domain), str(rig.folder)]
+    subprocess.run(command, env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}, check=True)
+
+
+if __name__ == "__main__":
+    with second_host() as words, closing(Rig(int(sys.argv[1]), Path(sys.argv[2]))) as own_rig:
+        drive(own_rig, words)

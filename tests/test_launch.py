@@ -4,7 +4,6 @@ import os
 import shutil
 import signal
 import subprocess
-import sys
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -21,6 +20,7 @@ from rig.trips import Action, Clicks
 
 # One worker builds the workspace, once.
 pytestmark = pytest.mark.xdist_group("colcon")
+CARGO_PLUGIN = ("identification.cargo", "identification.cargo_workspace", "discovery.cargo_workspace")
 
 
 def run(*command: object, **options: Any) -> str:
@@ -46,7 +46,10 @@ def workspace(tmp_path_factory: pytest.TempPathFactory) -> Path:
     compiled = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release"
     (workspace / "target").mkdir()
     run("rsync", "--archive", "--exclude=incremental", compiled, workspace / "target")
-    run("colcon", "build", cwd=workspace, env={**os.environ, "CARGO_TARGET_DIR": str(workspace / "target")})
+    environment = {**os.environ, "CARGO_TARGET_DIR": str(workspace / "target")}
+    run("colcon", "build", cwd=workspace, env=environment)
+    environment["COLCON_EXTENSION_BLOCKLIST"] = ":".join(f"colcon_core.package_{name}" for name in CARGO_PLUGIN)
+    run("colcon", "build", "--build-base=build-plain", "--install-base=install-plain", cwd=workspace, env=environment)
     shutil.rmtree(workspace / "target")
     return workspace
 
@@ -76,17 +79,19 @@ def robot_files(node: dict[str, Any]) -> list[str]:
     return list(dict.fromkeys(node["params_files"]))
 
 
-@pytest.mark.parametrize("with_plugin", [True, False])
-def test_colcon_sees_one_package_with_or_without_colcon_cargo(workspace: Path, with_plugin: bool) -> None:
-    run(sys.executable, "-c", "import colcon_cargo")
-    plugin = (
-        "package_identification.cargo",
-        "package_identification.cargo_workspace",
-        "package_discovery.cargo_workspace",
+@pytest.mark.parametrize(("suffix", "source"), [("", "src/ddnav/.colcon"), ("-plain", "src/ddnav")])
+def test_colcon_installs_one_package_with_or_without_colcon_cargo(workspace: Path, suffix: str, source: str) -> None:
+    assert (
+        f"ddnav_SOURCE_DIR:STATIC={workspace / source}\n"
+        in (workspace / f"build{suffix}/ddnav/CMakeCache.txt").read_text()
     )
-    blocked = "" if with_plugin else ":".join(f"colcon_core.{extension}" for extension in plugin)
-    found = run("colcon", "list", cwd=workspace, env={**os.environ, "COLCON_EXTENSION_BLOCKLIST": blocked})
-    assert found.split() == ["ddnav", "src/ddnav/.colcon" if with_plugin else "src/ddnav", "(ros.ament_cmake)"]
+    install = f"install{suffix}"
+    assert [folder.name for folder in (workspace / install).iterdir() if folder.is_dir()] == ["ddnav"]
+    prefix = workspace / install / "ddnav"
+    assert {file.name for file in (prefix / "lib/ddnav").iterdir()} == {*EVERYTHING, "save_map"}
+    for file in ("package.xml", "config/rviz/navigation.rviz", "urdf/sdd.urdf.xacro"):
+        assert (prefix / "share/ddnav" / file).read_bytes() == (ROOT / file).read_bytes()
+    assert run(prefix / "bin/ddnav", "--version").startswith("ddnav")
 
 
 @pytest.mark.parametrize("robot", ["sdd", "skdd", "tdd"])
@@ -102,6 +107,7 @@ def test_the_installed_simulation_drives_to_a_goal(rig: Rig, workspace: Path, ro
 
     folder = workspace / "install/ddnav/lib/ddnav"
     children = psutil.Process(group.running["play_launch"].pid).children(recursive=True)
+    children = [child for child in children if child.status() != psutil.STATUS_ZOMBIE]
     nodes = {Path(child.exe()).name: child for child in children if Path(child.exe()).parent == folder}
     assert sorted(nodes) == sorted(EVERYTHING), "the demo starts the same"
     nodes["optimizer"].send_signal(signal.SIGKILL)
@@ -113,7 +119,7 @@ def test_the_installed_simulation_drives_to_a_goal(rig: Rig, workspace: Path, ro
 def test_two_robots_run_in_two_namespaces_from_one_file(rig: Rig, workspace: Path) -> None:
     (rig.folder / "robot.yaml").write_text("/**: {ros__parameters: {robot.max_speed: 0.8, ros.simulation.speed: 4.0}}")
     goals = {"one": NEAR, "two": Pose(3.2, -1.0, 1.0)}
-    clients = {name: rig.client(name, lockstep=False) for name in goals}
+    clients = {name: rig.client(name) for name in goals}
     for name in goals:
         launch(rig.processes(), workspace, f"namespace:={name}", f"params_file:={rig.folder}/robot.yaml")
     clients["one"].guards.append(lambda: clients["two"].executor.spin_once(timeout_sec=0))

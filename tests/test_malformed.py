@@ -12,7 +12,7 @@ from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from rig.client import LATCHED
 from rig.geometry import Pose
 from rig.trips import Action
-from sensor_msgs.msg import Imu, JointState, LaserScan, PointCloud2, PointField
+from sensor_msgs.msg import Imu, JointState, LaserScan, MultiDOFJointState, PointCloud2, PointField
 from std_msgs.msg import Float64MultiArray, Header
 from tf2_msgs.msg import TFMessage
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
@@ -66,10 +66,11 @@ def cases() -> Iterator[Case]:
     yield Case("icr_estimator", "joint_states", "each wheel", JointState(name=WHEELS, velocity=[1.0]))
     yield Case("controller", "odom", "quaternion", odometry("odom", w=0.0))
     yield Case("controller", "odom", "velocity", odometry("odom", speed=math.inf))
-    yield Case("optimizer", "odom", "'moon'", odometry("moon"))
+    yield Case("icr_estimator", "odom", "'moon'", odometry("moon"))
     yield Case("controller", "trajectory", "must rise", trajectory([0, 2, 1], [0.0] * 5))
     yield Case("controller", "trajectory", "not finite", trajectory([0, 1], [math.nan] * 5))
     yield Case("controller", "trajectory", "lacks", trajectory([0, 1], [0.0] * 2))
+    yield Case("optimizer", "robot_state", "two joints", MultiDOFJointState())
     yield Case("controller", "icr", "impossible", Vector3Stamped(vector=Vector3(y=-0.2, z=0.2)))
     yield Case("controller", "drive_gains", "five", Float64MultiArray(data=[1.0]))
     yield Case("optimizer", "plan", "not finite", Path(header=NOWHERE.header, poses=[NOWHERE] * 3))

@@ -61,11 +61,10 @@ def test_a_limit_set_on_one_node_binds_all_and_outlives_a_restart(rig: Rig) -> N
 
     stack.kill("controller", signal.SIGINT)
     stack.start(["controller"])
-    client.wait(
-        "the new controller to have the limit",
-        lambda: client.run(1.0) or read(client, "controller", "robot.max_speed") == 0.5,
-        120,
-    )
+    deadline = client.now + 120
+    while read(client, "controller", "robot.max_speed") != 0.5:
+        assert client.now < deadline, "the new controller never got the limit"
+        client.run(1.0)
 
 
 @pytest.mark.parametrize(

@@ -59,6 +59,8 @@ class Client:
     def close(self) -> None:
         if self.context.ok():
             self.executor.shutdown()
+            for action in list(self.node.waitables):
+                action.destroy()
             self.node.destroy_node()
             self.context.shutdown()
 

@@ -5,14 +5,15 @@ use std::marker::PhantomData;
 
 use ddnav_core::config::RosConfig;
 use r2r::QosProfile;
+use r2r::action_msgs::msg::GoalStatusArray;
 use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus};
 use r2r::geometry_msgs::msg::{
-    PolygonStamped, PoseStamped, PoseWithCovarianceStamped, TransformStamped, Twist, TwistStamped, Vector3Stamped,
+    PolygonStamped, PoseStamped, PoseWithCovarianceStamped, Twist, TwistStamped, Vector3Stamped,
 };
 use r2r::nav_msgs::msg::{OccupancyGrid, Odometry, Path};
 use r2r::rcl_interfaces::msg::ParameterEvent;
 use r2r::rosgraph_msgs::msg::Clock;
-use r2r::sensor_msgs::msg::{Imu, JointState, LaserScan, PointCloud2};
+use r2r::sensor_msgs::msg::{Imu, JointState, LaserScan, MultiDOFJointState, PointCloud2};
 use r2r::std_msgs::msg::{self as std_msg, Empty, Float64MultiArray, Header};
 use r2r::tf2_msgs::msg::TFMessage;
 use r2r::trajectory_msgs::msg::JointTrajectory;
@@ -22,11 +23,13 @@ use r2r::trajectory_msgs::msg::JointTrajectory;
 pub(crate) enum Delivery {
     /// Best effort, which suits every publisher.
     Stream,
+    /// Best effort, and all that have piled up are taken before the next step.
+    Series,
     Reliable,
     /// Reliable, and the last message is kept for late subscribers.
     Latched,
 }
-use Delivery::{Latched, Reliable, Stream};
+use Delivery::{Latched, Reliable, Series, Stream};
 
 /// A topic that carries `T`.
 pub(crate) struct Topic<T> {
@@ -49,7 +52,11 @@ impl<T> Topic<T> {
 
     /// The same topic for a subscriber that must not act on a message from before its time.
     pub(crate) fn news_only(self) -> Self {
-        Self { delivery: Reliable, ..self }
+        Self { delivery: Stream, ..self }
+    }
+
+    pub(crate) fn is_series(&self) -> bool {
+        self.delivery == Series && self.depth > 1
     }
 
     pub(crate) fn publisher_qos(&self) -> QosProfile {
@@ -58,15 +65,15 @@ impl<T> Topic<T> {
     }
 
     pub(crate) fn subscriber_qos(&self) -> QosProfile {
-        if self.delivery == Stream { self.publisher_qos().best_effort() } else { self.publisher_qos() }
+        if matches!(self.delivery, Stream | Series) { self.publisher_qos().best_effort() } else { self.publisher_qos() }
     }
 }
 
 // The robot.
 pub(crate) const SCAN: Topic<LaserScan> = Topic::new("scan", Stream, 1);
 pub(crate) const POINTS: Topic<PointCloud2> = Topic::new("points", Stream, 1);
-pub(crate) const IMU: Topic<Imu> = Topic::new("imu", Stream, 100);
-pub(crate) const JOINT_STATES: Topic<JointState> = Topic::new("joint_states", Stream, 50);
+pub(crate) const IMU: Topic<Imu> = Topic::new("imu", Series, 100);
+pub(crate) const JOINT_STATES: Topic<JointState> = Topic::new("joint_states", Series, 50);
 pub(crate) const TF: Topic<TFMessage> = Topic::new("tf", Stream, 100);
 pub(crate) const TF_STATIC: Topic<TFMessage> = Topic::new("tf_static", Latched, 100);
 pub(crate) const CMD_VEL: Topic<Twist> = Topic::new("cmd_vel", Stream, 1);
@@ -82,18 +89,18 @@ pub(crate) const LOCAL_PLAN: Topic<Path> = Topic::new("local_plan", Latched, 1);
 pub(crate) const FOOTPRINT: Topic<PolygonStamped> = Topic::new("footprint", Latched, 1);
 pub(crate) const DIAGNOSTICS: Topic<DiagnosticArray> = Topic::new("/diagnostics", Reliable, 10);
 
-// Between the nodes.
-pub(crate) const ODOM: Topic<Odometry> = Topic::new("odom", Stream, 50);
-pub(crate) const MAP_TO_ODOM: Topic<TransformStamped> = Topic::new("map_to_odom", Stream, 1);
+// Between the nodes. What is repeated anyway goes best effort, which saves the acknowledgements.
+pub(crate) const ODOM: Topic<Odometry> = Topic::new("odom", Series, 50);
+pub(crate) const ROBOT_STATE: Topic<MultiDOFJointState> = Topic::new("robot_state", Series, 50);
 pub(crate) const LAST_POSE: Topic<Odometry> = Topic::new("last_pose", Latched, 1);
 pub(crate) const LOCAL_MAP: Topic<OccupancyGrid> = Topic::new("local_map", Reliable, 1);
 pub(crate) const CLEAR_MAP: Topic<Empty> = Topic::new("clear_map", Reliable, 1);
 pub(crate) const ACTIVE_GOAL: Topic<Path> = Topic::new("active_goal", Reliable, 1);
 pub(crate) const PLAN: Topic<Path> = Topic::new("plan", Latched, 1);
-pub(crate) const TRAJECTORY: Topic<JointTrajectory> = Topic::new("trajectory", Reliable, 1);
-pub(crate) const ICR: Topic<Vector3Stamped> = Topic::new("icr", Reliable, 1);
-pub(crate) const DRIVE_GAINS: Topic<Float64MultiArray> = Topic::new("drive_gains", Reliable, 1);
-pub(crate) const STATUS: Topic<DiagnosticStatus> = Topic::new("node_status", Reliable, 20);
+pub(crate) const TRAJECTORY: Topic<JointTrajectory> = Topic::new("trajectory", Stream, 1);
+pub(crate) const ICR: Topic<Vector3Stamped> = Topic::new("icr", Stream, 1);
+pub(crate) const DRIVE_GAINS: Topic<Float64MultiArray> = Topic::new("drive_gains", Stream, 1);
+pub(crate) const STATUS: Topic<DiagnosticStatus> = Topic::new("node_status", Stream, 20);
 pub(crate) const SETTINGS: Topic<ParameterEvent> = Topic::new("shared_parameters", Latched, 10);
 
 // The simulator.
@@ -111,4 +118,12 @@ pub(crate) fn map(ros: &RosConfig) -> Topic<OccupancyGrid> {
 /// The user's map.
 pub(crate) fn given_map(ros: &RosConfig) -> Topic<OccupancyGrid> {
     Topic { name: ros.map_topic.clone().into(), ..map(ros) }
+}
+
+pub(crate) fn action_status(action: &str) -> Topic<GoalStatusArray> {
+    Topic { name: format!("{action}/_action/status").into(), ..Topic::new("", Latched, 1) }
+}
+
+pub(crate) fn action_feedback<T>(action: &str) -> Topic<T> {
+    Topic { name: format!("{action}/_action/feedback").into(), ..Topic::new("", Reliable, 10) }
 }

@@ -1,5 +1,6 @@
 //! Times, poses, transforms and odometry.
 
+use ddnav_core::config::RosConfig;
 use ddnav_core::limits::MAX_COORDINATE;
 use ddnav_core::msg::Odometry;
 use ddnav_core::{Body, InputError, Point, Pose, Velocity};
@@ -7,6 +8,7 @@ use nalgebra::{Isometry3, Matrix6, Quaternion, UnitQuaternion, Vector3};
 use r2r::builtin_interfaces::msg::{Duration, Time};
 use r2r::geometry_msgs::msg as geometry;
 use r2r::nav_msgs::msg as nav;
+use r2r::sensor_msgs::msg::MultiDOFJointState;
 use r2r::std_msgs::msg::Header;
 
 use super::{Converted, ensure};
@@ -102,10 +104,16 @@ pub(crate) fn transform(message: &geometry::Transform) -> Converted<Isometry3<f6
     isometry(vector(&message.translation), &message.rotation)
 }
 
+fn bare_transform(pose: &Isometry3<f64>) -> geometry::Transform {
+    geometry::Transform { translation: vector_message(pose.translation.vector), rotation: quaternion_message(pose) }
+}
+
 pub(crate) fn transform_message(header: Header, child: &str, pose: &Isometry3<f64>) -> geometry::TransformStamped {
-    let translation = vector_message(pose.translation.vector);
-    let transform = geometry::Transform { translation, rotation: quaternion_message(pose) };
-    geometry::TransformStamped { header, child_frame_id: child.into(), transform }
+    geometry::TransformStamped { header, child_frame_id: child.into(), transform: bare_transform(pose) }
+}
+
+fn velocity(twist: &geometry::Twist) -> Velocity {
+    Velocity { forward: twist.linear.x, lateral: twist.linear.y, yaw_rate: twist.angular.z }
 }
 
 pub(crate) fn twist_message(velocity: Velocity) -> geometry::Twist {
@@ -117,18 +125,15 @@ pub(crate) fn twist_message(velocity: Velocity) -> geometry::Twist {
 
 /// With `odom` at the map's origin.
 pub(crate) fn odometry(message: &nav::Odometry) -> Converted<Odometry> {
-    let twist = &message.twist.twist;
     let given = &message.pose.covariance;
     let known = given.len() == 36 && given.iter().all(|value| value.is_finite());
-    let odometry = Odometry {
+    checked(Odometry {
         stamp: seconds(&message.header.stamp),
         pose: pose_3d(&message.pose.pose)?,
-        velocity: Velocity { forward: twist.linear.x, lateral: twist.linear.y, yaw_rate: twist.angular.z },
+        velocity: velocity(&message.twist.twist),
         covariance: if known { Matrix6::from_row_slice(given) } else { Matrix6::zeros() },
         map_from_odom: Pose::default(),
-    };
-    ensure(odometry.is_valid(), "its velocity is not finite")?;
-    Ok(odometry)
+    })
 }
 
 pub(crate) fn odometry_message(odometry: &Odometry, frame: &str, child: &str) -> nav::Odometry {
@@ -138,6 +143,34 @@ pub(crate) fn odometry_message(odometry: &Odometry, frame: &str, child: &str) ->
         pose: uncertain_pose(&odometry.pose, &odometry.covariance),
         twist: geometry::TwistWithCovariance { twist: twist_message(odometry.velocity), covariance: vec![0.0; 36] },
     }
+}
+
+/// `map -> odom` and `odom -> base` as two joints, without the covariance.
+pub(crate) fn robot_state_message(odometry: &Odometry, ros: &RosConfig) -> MultiDOFJointState {
+    MultiDOFJointState {
+        header: header(odometry.stamp, &ros.map_frame),
+        joint_names: vec![ros.odom_frame.clone(), ros.base_frame.clone()],
+        transforms: [odometry.map_from_odom.to_3d(), odometry.pose].iter().map(bare_transform).collect(),
+        twist: [Velocity::default(), odometry.velocity].map(twist_message).to_vec(),
+        wrench: Vec::new(),
+    }
+}
+
+pub(crate) fn robot_state(message: &MultiDOFJointState) -> Converted<Odometry> {
+    let ([odom, base], [_, twist]) = (&message.transforms[..], &message.twist[..]) else {
+        return Err(InputError::new("it needs two joints"));
+    };
+    checked(Odometry {
+        stamp: seconds(&message.header.stamp),
+        pose: transform(base)?,
+        velocity: velocity(twist),
+        covariance: Matrix6::zeros(),
+        map_from_odom: Pose::from_3d(&transform(odom)?),
+    })
+}
+
+fn checked(odometry: Odometry) -> Converted<Odometry> {
+    ensure(odometry.is_valid(), "its velocity is not finite").map(|()| odometry)
 }
 
 pub(crate) fn outline(body: &Body) -> geometry::Polygon {

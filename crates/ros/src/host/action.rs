@@ -9,10 +9,11 @@ use ddnav_core::{Failure, PlanError};
 use r2r::action_msgs::msg::{GoalInfo, GoalStatus, GoalStatusArray};
 use r2r::action_msgs::srv::CancelGoal;
 use r2r::unique_identifier_msgs::msg::UUID;
-use r2r::{QosProfile, ServiceRequest, WrappedActionTypeSupport};
+use r2r::{ServiceRequest, WrappedActionTypeSupport};
 
 use super::{Output, Ports, Service};
 use crate::convert::geometry::{seconds, time};
+use crate::topics;
 
 /// How many ended goals are kept for clients that ask for their result late.
 const REMEMBERED: usize = 64;
@@ -61,18 +62,18 @@ impl<A: WrappedActionTypeSupport> Goal<A> {
 impl<A: WrappedActionTypeSupport + 'static> ActionServer<A> {
     /// `failed` makes the result for an error.
     pub(crate) fn new(ports: &mut Ports, name: &str, failed: fn(&PlanError) -> A::Result) -> r2r::Result<Self> {
-        let latched = QosProfile::default().keep_last(1).transient_local();
-        Ok(Self {
+        let server = Self {
             send_goal: ports.service(&format!("{name}/_action/send_goal"))?,
             cancel_goal: ports.service(&format!("{name}/_action/cancel_goal"))?,
             get_result: ports.service(&format!("{name}/_action/get_result"))?,
-            feedback: ports.publisher(&format!("{name}/_action/feedback"), QosProfile::default())?,
-            status: ports.publisher(&format!("{name}/_action/status"), latched)?,
+            feedback: ports.output(topics::action_feedback(name))?,
+            status: ports.output(topics::action_status(name))?,
             goals: VecDeque::new(),
-            forgotten: failed(
-                &Failure::Timeout.because("the goal is unknown: it is long past, or the node has restarted"),
-            ),
-        })
+            forgotten: failed(&unknown_goal()),
+        };
+        // An empty list tells that the goals of any earlier process are gone.
+        server.publish_status();
+        Ok(server)
     }
 
     /// Accepts the goals that have come. A bad one is better aborted than rejected, since only a result has a code.
@@ -145,7 +146,11 @@ impl<A: WrappedActionTypeSupport + 'static> ActionServer<A> {
     }
 }
 
-fn respond<A>(request: ServiceRequest<A::GetResult>, state: GoalState, result: &A::Result)
+pub(super) fn unknown_goal() -> PlanError {
+    Failure::Timeout.because("the goal is unknown: it is long past, or the node has restarted")
+}
+
+pub(super) fn respond<A>(request: ServiceRequest<A::GetResult>, state: GoalState, result: &A::Result)
 where
     A: WrappedActionTypeSupport + 'static,
 {

@@ -128,7 +128,10 @@ impl Diagnostics {
     fn log(&mut self, status: &Status) {
         let kind = (status.level, status.failure.map(|failure| failure.name()));
         let news = status.level != Level::Ok || self.logged_level != Level::Ok;
-        if news && self.started.elapsed() > START_UP && self.logged.get(&kind).is_none_or(|at| at.elapsed() >= LOG_PERIOD) {
+        if news
+            && self.started.elapsed() > START_UP
+            && self.logged.get(&kind).is_none_or(|at| at.elapsed() >= LOG_PERIOD)
+        {
             self.logged.insert(kind, Instant::now());
             self.logged_level = status.level;
             match status.level {

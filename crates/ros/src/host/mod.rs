@@ -7,6 +7,7 @@ mod graph;
 mod parameters;
 mod ports;
 mod watch;
+mod witness;
 
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -22,6 +23,7 @@ pub(crate) use graph::SubscriberCheck;
 pub(crate) use ports::{Input, Output, Ports, Service};
 use tokio::signal::unix::{SignalKind, signal};
 pub(crate) use watch::Need;
+pub(crate) use witness::Witness;
 
 use crate::convert::Converted;
 use clock::Clock;

@@ -18,7 +18,7 @@ const MOST_ROUNDS: usize = 100;
 /// The node's connection to ROS.
 pub(crate) struct Ports {
     pub(super) node: r2r::Node,
-    /// Each moves what r2r has received into a queue, and says whether more may be waiting.
+    /// Each moves what r2r has received into a queue, and says whether to look for more at once.
     pumps: Vec<Box<dyn FnMut() -> bool>>,
     watches: Vec<Watch>,
     watch_timer: Every,
@@ -36,7 +36,7 @@ impl Ports {
 
     pub(crate) fn input<T: WrappedTypesupport + 'static>(&mut self, topic: Topic<T>) -> r2r::Result<Input<T>> {
         let stream = self.node.subscribe(&topic.name, topic.subscriber_qos())?;
-        Ok(self.queue(&topic.name, stream, topic.depth))
+        Ok(self.queue(&topic.name, stream, topic.depth, topic.is_series()))
     }
 
     /// An input whose silence is explained in the log and the diagnostics.
@@ -51,19 +51,12 @@ impl Ports {
     }
 
     pub(crate) fn output<T: WrappedTypesupport + 'static>(&mut self, topic: Topic<T>) -> r2r::Result<Output<T>> {
-        self.publisher(&topic.name, topic.publisher_qos())
-    }
-
-    pub(super) fn publisher<T>(&mut self, name: &str, qos: QosProfile) -> r2r::Result<Output<T>>
-    where
-        T: WrappedTypesupport + 'static,
-    {
-        self.node.create_publisher(name, qos).map(Output)
+        self.node.create_publisher(&topic.name, topic.publisher_qos()).map(Output)
     }
 
     pub(crate) fn service<S: WrappedServiceTypeSupport + 'static>(&mut self, name: &str) -> r2r::Result<Service<S>> {
         let stream = self.node.create_service(name, QosProfile::services_default().keep_last(MOST_ROUNDS))?;
-        Ok(self.queue(name, stream, MOST_ROUNDS))
+        Ok(self.queue(name, stream, MOST_ROUNDS, false))
     }
 
     fn queue<T: 'static>(
@@ -71,6 +64,7 @@ impl Ports {
         name: &str,
         mut stream: impl Stream<Item = T> + Unpin + 'static,
         depth: usize,
+        is_series: bool,
     ) -> Input<T> {
         let input = Input { name: name.into(), queue: Rc::default(), received: Rc::default() };
         let (queue, received) = (input.queue.clone(), input.received.clone());
@@ -82,12 +76,12 @@ impl Ports {
             }
             queue.push_back(message);
             received.set(received.get() + 1);
-            depth > 1
+            is_series
         }));
         input
     }
 
-    /// Waits for a message, at most for `timeout`, then takes all that have arrived. A spin takes one of each topic.
+    /// Waits for a message, at most for `timeout`, and takes one of each topic, or all of a series.
     pub(crate) fn wait(&mut self, mut timeout: Duration) {
         for _ in 0..MOST_ROUNDS {
             self.node.spin_once(std::mem::take(&mut timeout));

@@ -3,22 +3,22 @@
 mod frames;
 mod lidar;
 
+use ddnav_core::Config;
 use ddnav_core::config::{CommandKind, RosConfig};
 use ddnav_core::joints::WheelJoints;
 use ddnav_core::msg::{Command, Odometry, Slip, Wheels};
-use ddnav_core::{Config, Pose};
 use ddnav_map::Grid;
 pub(crate) use frames::Frames;
 #[cfg(test)]
 pub(crate) use frames::Tree;
 pub(crate) use lidar::Lidar;
-use r2r::geometry_msgs::msg::{TransformStamped, Twist, TwistStamped, Vector3Stamped};
+use r2r::geometry_msgs::msg::{Twist, TwistStamped, Vector3Stamped};
 use r2r::nav_msgs::msg::{self as nav, OccupancyGrid};
-use r2r::sensor_msgs::msg::JointState;
+use r2r::sensor_msgs::msg::{JointState, MultiDOFJointState};
 use r2r::std_msgs::msg::Float64MultiArray;
 
 use crate::convert::drive::{WheelOrder, twist_command, with_gains, with_icr};
-use crate::convert::geometry::{ensure_frame, odometry, seconds, transform};
+use crate::convert::geometry::{ensure_frame, odometry, robot_state, seconds};
 use crate::convert::maps::grid_in;
 use crate::host::{Input, Need, Ports, StartError, Turn};
 use crate::topics::{self, Topic};
@@ -41,28 +41,15 @@ impl Odom {
 }
 
 /// Poses in `odom`, each with its place in the map. There are none while that place is unknown.
-pub(crate) struct Whereabouts {
-    odom: Odom,
-    corrections: Input<TransformStamped>,
-    /// With the time at which it came.
-    map_from_odom: Option<(f64, Pose)>,
-}
+pub(crate) struct Whereabouts(Input<MultiDOFJointState>);
 
 impl Whereabouts {
-    /// Seconds after which `map -> odom` is out of date.
-    pub(crate) const LIFE: f64 = 0.5;
-
-    pub(crate) fn new(ports: &mut Ports, topic: Topic<nav::Odometry>) -> r2r::Result<Self> {
-        Ok(Self { odom: Odom::new(ports, topic)?, corrections: ports.input(topics::MAP_TO_ODOM)?, map_from_odom: None })
+    pub(crate) fn new(ports: &mut Ports, topic: Topic<MultiDOFJointState>) -> r2r::Result<Self> {
+        ports.input(topic).map(Self)
     }
 
-    pub(crate) fn read(&mut self, turn: &mut Turn<'_>) -> Vec<Odometry> {
-        if let Some(pose) = turn.accept(&self.corrections, |message| transform(&message.transform)) {
-            self.map_from_odom = Some((turn.now, Pose::from_3d(&pose)));
-        }
-        let fresh = self.map_from_odom.filter(|(came, _)| (turn.now - came).abs() < Self::LIFE);
-        let placed = |odometry| fresh.map(|(_, map_from_odom)| Odometry { map_from_odom, ..odometry });
-        self.odom.read(turn).into_iter().filter_map(placed).collect()
+    pub(crate) fn read(&self, turn: &mut Turn<'_>) -> Vec<Odometry> {
+        turn.accept_all(&self.0, |message| robot_state(&message))
     }
 }
 

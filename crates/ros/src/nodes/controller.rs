@@ -45,7 +45,7 @@ impl Role for ControllerNode {
             controller: Controller::new(config),
             frames: Frames::fixed(ports)?,
             lidar: Lidar::new(ports, &config.ros)?,
-            odom: Odom::new(ports, topics::ODOM)?,
+            odom: Odom::new(ports, topics::ODOM.newest())?,
             slips: Slips::new(ports, config)?,
             trajectories: ports.input(topics::TRAJECTORY)?,
             base,

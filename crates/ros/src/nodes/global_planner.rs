@@ -12,6 +12,7 @@ use r2r::nav_msgs::srv::GetPlan;
 use r2r::nav2_msgs::action::ComputePathToPose;
 use r2r::trajectory_msgs::msg::JointTrajectory;
 
+use super::navigator::Witnesses;
 use crate::convert::geometry::{duration, header};
 use crate::convert::maps::{grid_in, local_map};
 use crate::convert::plans::{dense_path, mission, route_message, trajectory};
@@ -33,6 +34,7 @@ pub(crate) struct GlobalPlannerNode {
     plan: Output<Path>,
     get_plan: Service<GetPlan::Service>,
     compute_path: ActionServer<ComputePathToPose::Action>,
+    witnesses: Witnesses,
 }
 
 impl Role for GlobalPlannerNode {
@@ -41,7 +43,7 @@ impl Role for GlobalPlannerNode {
             planner: GlobalPlanner::new(config),
             unknown: Unknown::for_mapper(config, config.ros.has_given_map()),
             frames: Frames::all(ports)?,
-            whereabouts: Whereabouts::new(ports, topics::ODOM.newest())?,
+            whereabouts: Whereabouts::new(ports, topics::ROBOT_STATE.newest())?,
             robot: None,
             slips: Slips::new(ports, config)?,
             maps: ports.watched(topics::map(&config.ros), Need::Once)?,
@@ -51,6 +53,7 @@ impl Role for GlobalPlannerNode {
             plan: ports.output(topics::PLAN)?,
             get_plan: ports.service("get_plan")?,
             compute_path: ActionServer::new(ports, "compute_path_to_pose", failed)?,
+            witnesses: Witnesses::new(ports)?,
         })
     }
 
@@ -66,6 +69,7 @@ impl Role for GlobalPlannerNode {
         }
         self.answer_get_plan(turn);
         self.answer_compute_path(turn);
+        self.witnesses.watch();
     }
 
     fn status(&self, now: f64) -> Status {

@@ -37,7 +37,7 @@ impl Role for MapperNode {
             given: GivenMap::new(ports, &config.ros)?,
             frames: Frames::fixed(ports)?,
             lidar: Lidar::new(ports, &config.ros)?,
-            whereabouts: Whereabouts::new(ports, topics::ODOM)?,
+            whereabouts: Whereabouts::new(ports, topics::ROBOT_STATE)?,
             clear: ports.input(topics::CLEAR_MAP)?,
             clear_services: [
                 ports.service("global_costmap/clear_entirely_global_costmap")?,

@@ -29,7 +29,7 @@ impl Role for OptimizerNode {
     fn new(ports: &mut Ports, config: &Config) -> Result<Self, StartError> {
         Ok(Self {
             optimizer: Optimizer::new(config),
-            whereabouts: Whereabouts::new(ports, topics::ODOM.newest())?,
+            whereabouts: Whereabouts::new(ports, topics::ROBOT_STATE.newest())?,
             slips: Slips::new(ports, config)?,
             local_maps: ports.input(topics::LOCAL_MAP)?,
             routes: ports.input(topics::PLAN.news_only())?,

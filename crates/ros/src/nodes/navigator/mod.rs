@@ -5,6 +5,7 @@ mod lifecycle;
 mod peers;
 
 use actions::Actions;
+pub(crate) use actions::Witnesses;
 use ddnav_core::{Config, Status};
 use ddnav_planner::Navigator;
 use lifecycle::Lifecycle;
@@ -43,7 +44,7 @@ impl Role for NavigatorNode {
         Ok(Self {
             navigator: Navigator::new(config),
             frames: Frames::all(ports)?,
-            whereabouts: Whereabouts::new(ports, topics::ODOM.newest())?,
+            whereabouts: Whereabouts::new(ports, topics::ROBOT_STATE.newest())?,
             routes: ports.input(topics::PLAN.news_only())?,
             trajectories: ports.input(topics::TRAJECTORY)?,
             peers: Peers::new(ports)?,

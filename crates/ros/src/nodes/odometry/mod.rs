@@ -80,18 +80,16 @@ impl Role for OdometryNode {
                 if let Some(grid) = given.read(turn) {
                     self.odometer.on_map(&grid);
                 }
-                // What was estimated before this step's news is published by the rules that held then.
-                let (placed, covariance) = (start.is_placed(), self.odometer.map_covariance());
-                for odometry in estimates.iter().filter(|_| start.may_publish()) {
-                    self.outputs.send(turn, odometry, placed.then_some(odometry.map_from_odom), covariance);
+                // The estimates are older than any pose that `update` is told now, so they go first.
+                if start.may_publish() {
+                    let map_from_odom = estimates.last().filter(|_| start.is_placed()).map(|last| last.map_from_odom);
+                    self.outputs.send(turn, &estimates, map_from_odom, self.odometer.map_covariance());
                 }
                 start.update(turn, &mut self.odometer, estimates.last());
             }
             Place::External { trouble } => {
                 let map_from_odom = external_place(&self.frames, turn);
-                estimates
-                    .iter()
-                    .for_each(|odometry| self.outputs.send(turn, odometry, map_from_odom.clone().ok(), None));
+                self.outputs.send(turn, &estimates, map_from_odom.as_ref().ok().copied(), None);
                 *trouble = map_from_odom.err();
             }
         }

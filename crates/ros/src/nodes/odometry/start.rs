@@ -11,7 +11,6 @@ use r2r::nav_msgs::msg::{self as nav, OccupancyGrid};
 use crate::convert::geometry::{ensure_frame, odometry, pose};
 use crate::convert::maps::grid_in;
 use crate::host::{Input, Need, Ports, Turn};
-use crate::inputs::Whereabouts;
 use crate::topics;
 
 /// Time to hear from a mapper that was already running.
@@ -21,7 +20,7 @@ const TRIAL: f64 = 1.5;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
-    /// Nothing is published, so that the other nodes forget the frames of a process that ran before.
+    /// Nothing is published, in case a process ran before: its `odom` frame is gone, and the robot must stop.
     Listening,
     AwaitingPose,
     /// A pose from before a crash is being fitted to the map, which it has agreed with since this time.
@@ -90,7 +89,8 @@ impl Start {
             odometer.on_map(&grid);
         }
 
-        let forgotten = (turn.now - start).abs() > 2.0 * Whereabouts::LIFE && wall_start.elapsed() > DISCOVERY;
+        let forgotten =
+            (turn.now - start).abs() > self.config.controller.odometry_timeout && wall_start.elapsed() > DISCOVERY;
         match self.phase {
             Phase::Listening if forgotten => {
                 let must_wait = (ros.has_given_map() || ros.wait_for_initial_pose) && !self.has_pose;
