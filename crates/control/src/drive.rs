@@ -25,6 +25,7 @@ pub(crate) struct Drive {
     /// The motors' time constant, in seconds.
     pub(crate) lag: f64,
     pub(crate) icr_x: f64,
+    pivot_shift: [f64; 2],
     /// The largest forward and yaw accelerations.
     pub(crate) acceleration: Speeds,
     /// On the demanded speeds. Rest is within them.
@@ -68,6 +69,7 @@ impl Drive {
             delay: delay.max(0.0),
             lag: (robot.motor_lag + delay.min(0.0)).max(1e-3),
             icr_x: slip.icr.x,
+            pivot_shift: slip.pivot_shift,
             acceleration: Speeds::new(linear * gains.x.min(1.0), angular * gains.y.min(1.0)),
             speed_limits: [
                 coupled(1.0, ahead, 1.0),
@@ -95,6 +97,11 @@ impl Drive {
 
     pub(crate) fn speeds(&self, setpoint: Setpoint) -> Speeds {
         self.response * setpoint
+    }
+
+    /// How fast the body point (`icr_x`, 0) slides to the left, because the true pivot has moved away from it.
+    pub(crate) fn sliding(&self, speeds: Speeds, acceleration: f64) -> f64 {
+        -speeds.y * (self.pivot_shift[0] * speeds.x + self.pivot_shift[1] * acceleration)
     }
 
     pub(crate) fn setpoint(&self, speeds: Speeds) -> Setpoint {

@@ -46,7 +46,7 @@ impl Estimate {
         if duration > 1e-9 {
             let change = (demand - self.motors) * -(-duration / drive.lag).exp_m1();
             let mean = demand - change * (drive.lag / duration) + self.bias();
-            let lateral = self.drift.y - mean.y * drive.icr_x;
+            let lateral = self.drift.y + drive.sliding(mean, change.x / duration) - mean.y * drive.icr_x;
             self.pose = self.pose.advanced(Velocity { forward: mean.x, lateral, yaw_rate: mean.y }, duration);
             self.motors += change;
             self.time = until;

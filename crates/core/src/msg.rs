@@ -92,6 +92,8 @@ pub struct Slip {
     pub speed_per_turn: f64,
     /// How much later the robot answers a command than `robot.command_delay` and `robot.motor_lag` say, in seconds.
     pub latency: f64,
+    /// How far the pivot moves ahead of `icr.x`, in metres, for each m/s of speed and for each m/s² of acceleration.
+    pub pivot_shift: [f64; 2],
 }
 
 impl Slip {
@@ -105,6 +107,7 @@ impl Slip {
             yaw_gain: 1.0,
             speed_per_turn: 0.0,
             latency: 0.0,
+            pivot_shift: [0.0; 2],
         }
     }
 
@@ -126,6 +129,7 @@ impl Slip {
             && self.icr.is_valid()
             && self.speed_per_turn.abs() < 100.0
             && self.latency.abs() < 1.0
+            && self.pivot_shift.iter().all(|shift| shift.abs() < 100.0)
             && gains.iter().all(|gain| (0.01..100.0).contains(gain))
     }
 }

@@ -3,19 +3,21 @@
 use std::collections::VecDeque;
 
 use ddnav_core::{Icr, Pose, wrap_angle};
-use nalgebra::{Matrix3, SMatrix, SVector, Vector3};
+use nalgebra::{Matrix3, SMatrix, SVector, Vector2, Vector3};
 
 use super::model::{Parameters, icr_and_traction, parameters, regressor};
 use super::travel::{Sides, Travel};
 
-/// x, y, yaw, the four [`Parameters`], and the seconds by which the poses follow the rim speeds.
-type State = SVector<f64, 8>;
-type Covariance = SMatrix<f64, 8, 8>;
+/// x, y, yaw, the four [`Parameters`], the seconds by which the poses follow the rim speeds, and how the last
+/// parameter changes with the mean rim speed and with its rate.
+type State = SVector<f64, 10>;
+type Covariance = SMatrix<f64, 10, 10>;
 const LATENCY: usize = 7;
+const SHIFT: usize = 8;
 
 /// Standard deviation of a measured position (m) and heading (rad).
 const POSE_NOISE: [f64; 2] = [0.008, 0.008];
-/// How far the model strays, in m or rad, over the first metre or radian.
+/// How far the model strays, in m or rad, over the first metre driven straight.
 const MODEL_NOISE: f64 = 0.004;
 /// How far a parameter wanders, as a share of its scale, over the first metre or radian that shows it.
 const WANDER: f64 = 0.003;
@@ -64,11 +66,12 @@ pub(super) struct Filter {
 impl Filter {
     pub(super) fn new(guess: &Icr, agility: f64) -> Self {
         let guess = parameters(guess, 1.0);
-        let spread = State::from([0.0, 0.0, 0.0, 0.3 * guess[0], 0.1, 0.12, 0.25, 0.04]);
+        // The shift with speed starts narrow and is learnt over minutes, or it would soak up a sudden change of x.
+        let spread = State::from([0.0, 0.0, 0.0, 0.3 * guess[0], 0.1, 0.12, 0.25, 0.04, 0.02, 0.07]);
         Self {
             travel: Travel::default(),
             agility,
-            state: State::from([0.0, 0.0, 0.0, guess[0], guess[1], guess[2], guess[3], 0.0]),
+            state: State::from([0.0, 0.0, 0.0, guess[0], guess[1], guess[2], guess[3], 0.0, 0.0, 0.0]),
             covariance: Covariance::from_diagonal(&spread.component_mul(&spread)),
             time: None,
             waiting: VecDeque::new(),
@@ -84,6 +87,11 @@ impl Filter {
 
     pub(super) fn icr_and_traction(&self) -> (Icr, f64) {
         icr_and_traction(&self.parameters())
+    }
+
+    /// As [`Slip::pivot_shift`](ddnav_core::msg::Slip::pivot_shift).
+    pub(super) fn pivot_shift(&self) -> [f64; 2] {
+        [SHIFT, SHIFT + 1].map(|index| self.state[index] / (self.state[3] * self.state[4]))
     }
 
     pub(super) fn latency(&self) -> f64 {
@@ -128,30 +136,38 @@ impl Filter {
         let step = (time - from) / steps;
         for index in 0..steps as usize {
             let start = from + step * index as f64;
-            self.advance(self.travel.between(start, (start + step).min(time))?, step);
+            let run = self.travel.between(start, (start + step).min(time))?;
+            let before = self.travel.between(start - 0.1, start).map_or(run.x / step, |run| run.x / 0.1);
+            self.advance(run, (run.x / step - before) / (step / 2.0 + 0.05), step);
         }
         self.time = Some(time);
         let speeds = self.travel.between(time - step / 2.0, time)? / (step / 2.0);
         Some(regressor(informative(speeds, 1.0), self.state[2]) * self.parameters())
     }
 
-    fn advance(&mut self, run: Sides, duration: f64) {
-        let parameters = self.parameters();
+    fn advance(&mut self, run: Sides, acceleration: f64, duration: f64) {
+        // Real wheels slide outwards in a fast turn, and braking loads the front ones: both move the pivot forwards.
+        let (mut parameters, loads) = (self.parameters(), Vector2::new(run.x / duration, acceleration));
+        parameters[3] += self.state.fixed_rows::<2>(SHIFT).dot(&loads);
         let heading = self.state[2] + parameters[0] * run.y / 2.0;
         let change = regressor(run, heading) * parameters;
         let shown = informative(run, duration);
 
         let mut transition = Covariance::identity();
         transition.fixed_view_mut::<3, 4>(0, 3).copy_from(&regressor(shown, heading));
+        let by_shift = transition.fixed_view::<3, 1>(0, 6) * loads.transpose();
+        transition.fixed_view_mut::<3, 2>(0, SHIFT).copy_from(&by_shift);
         (transition[(0, 2)], transition[(1, 2)]) = (-change.y, change.x);
         (transition[(0, 3)], transition[(1, 3)]) = (-change.y * shown.y / 2.0, change.x * shown.y / 2.0);
 
         // Noise comes with motion, not with time: what is not exercised neither wanders nor grows uncertain.
         let (driven, turned) = (shown.x.abs(), (shown.y * parameters[0]).abs());
-        let stray = MODEL_NOISE.powi(2) * (change.xy().norm() + change.z.abs() + 0.05 * duration);
-        let [turning, traction, offset] = [turned * parameters[0].powi(2), driven * 0.3, turned * 16.0];
-        let wander =
-            [turning, traction, offset, offset, 0.02 * turned].map(|share| share * (WANDER * self.agility).powi(2));
+        // Wheels skid most while the robot turns or changes speed.
+        let skidding = 3.0 * change.z.abs() + 10.0 * (acceleration.abs() - 0.1).max(0.0) * duration;
+        let stray = MODEL_NOISE.powi(2) * (change.xy().norm() + skidding + 0.05 * duration);
+        let [turning, traction, offset] = [turned * parameters[0].powi(2), driven * 0.3, turned * 30.0];
+        let wander = [turning, traction, offset, offset, turned + driven, 0.05 * turned, 0.05 * turned]
+            .map(|share| share * (WANDER * self.agility).powi(2));
         let noise = State::from_iterator([stray; 3].into_iter().chain(wander));
 
         self.state.fixed_rows_mut::<3>(0).iter_mut().zip(&change).for_each(|(value, change)| *value += change);
@@ -165,7 +181,7 @@ impl Filter {
             fix.pose.y - self.state[1],
             wrap_angle(fix.pose.yaw - self.state[2]),
         );
-        let mut observation = SMatrix::<f64, 3, 8>::identity();
+        let mut observation = SMatrix::<f64, 3, 10>::identity();
         observation.set_column(LATENCY, &-velocity);
         let noise = pose_noise() + velocity * velocity.transpose() * fix.jitter.powi(2);
         let coupling = self.covariance * observation.transpose();
@@ -196,7 +212,7 @@ impl Filter {
         for index in 0..4 {
             if sums[index].powi(2) > TREND * squares[index] {
                 let variance = &mut self.covariance[(3 + index, 3 + index)];
-                *variance += 0.5 * self.agility * variance.min((0.05 * scales[index]).powi(2));
+                *variance += 0.7 * self.agility * variance.min((0.05 * scales[index]).powi(2));
             }
         }
     }
@@ -224,6 +240,7 @@ impl Filter {
         // Each side's ICR stays on its own side, and the pivot within a track of the origin.
         state[5] = state[5].clamp(-0.4 * state[4], 0.4 * state[4]);
         state[6] = state[6].clamp(-1.0, 1.0);
+        state.fixed_rows_mut::<2>(SHIFT).apply(|shift| *shift = shift.clamp(-0.3, 0.3));
         state[LATENCY] = state[LATENCY].clamp(LATENCIES.0, LATENCIES.1);
     }
 }

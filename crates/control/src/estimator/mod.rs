@@ -149,7 +149,8 @@ impl IcrEstimator {
         if !self.config.estimator.enabled {
             return slip;
         }
-        (slip.icr, slip.traction) = if self.has_encoders { &self.wheels } else { &self.commands }.icr_and_traction();
+        let best = if self.has_encoders { &self.wheels } else { &self.commands };
+        ((slip.icr, slip.traction), slip.pivot_shift) = (best.icr_and_traction(), best.pivot_shift());
         if robot.command != CommandKind::Wheels {
             let [turning, traction, asymmetry, _] = self.commands.parameters().into();
             let per_turn = sides(robot.icr().rim_speeds(0.0, 1.0));

@@ -52,6 +52,23 @@ fn takes_late_slow_and_repeated_messages() {
 }
 
 #[test]
+fn separates_the_pivot_from_its_shift_with_speed_and_acceleration() {
+    let (mut estimator, mut pose, mut slip) = (IcrEstimator::new(&Config::default()), Pose::default(), None);
+    for stamp in (0..24_000).map(|tick| f64::from(tick) * 0.01) {
+        let (speed, acceleration, yaw_rate) = (0.8 + (0.7 * stamp).sin(), 0.7 * (0.7 * stamp).cos(), stamp.sin());
+        let [left, right] = TRUTH.rim_speeds(speed / 0.9, yaw_rate).map(|rim| rim / 0.08);
+        estimator.on_wheels(&Wheels { stamp, left, right });
+        let lateral = -yaw_rate * (TRUTH.x + 0.05 * speed - 0.04 * acceleration);
+        let velocity = Velocity { forward: speed, lateral, yaw_rate };
+        pose = pose.advanced(velocity, 0.01);
+        slip = estimator.on_odometry(&Odometry::planar(stamp + 0.005, pose, velocity)).or(slip);
+    }
+    let Slip { icr, traction, pivot_shift: [by_speed, by_acceleration], .. } = slip.unwrap();
+    assert_near_truth(icr, traction, 0.01, "shifting");
+    assert!((by_speed - 0.05).abs() < 0.01 && (by_acceleration + 0.04).abs() < 0.01, "{by_speed}, {by_acceleration}");
+}
+
+#[test]
 fn spinning_wheels_on_a_robot_that_is_stuck_teach_nothing() {
     let (mut estimator, config) = (IcrEstimator::new(&Config::default()), Config::default());
     for (wheels, _) in drive(0.8) {

@@ -59,7 +59,8 @@ struct Stage {
 /// A [`Problem`] as numbers.
 struct Tracking {
     start: Sample,
-    sideways: f64,
+    /// The pivot's sideways speed in each stage, were the robot on its course.
+    sideways: [f64; STAGES],
     lag: f64,
     /// The pivot's wanted motion, relative to its position at the start, with the heading unwrapped.
     targets: [Sample; STAGES + 1],
@@ -145,9 +146,13 @@ impl Tracking {
             yaw += wrap_angle(target.pose.yaw - yaw);
             Sample { pose: Pose::at(target.pivot(drive.icr_x) - origin, yaw), ..target }
         });
+        let sideways = std::array::from_fn(|stage| {
+            let (from, to) = (targets[stage].speeds, targets[stage + 1].speeds);
+            estimate.drift.y + drive.sliding((from + to) / 2.0, (to.x - from.x) / STAGE)
+        });
         let weights = Weights::new(drive.acceleration, problem.stiffness, targets[STAGES / 2].speeds.x);
         let final_root = weights.beyond(course, estimate.time + STAGES as f64 * STAGE).cholesky()?.unpack();
-        Some(Self { start, sideways: estimate.drift.y, lag: drive.lag, targets, weights, final_root })
+        Some(Self { start, sideways, lag: drive.lag, targets, weights, final_root })
     }
 
     /// Runs the model, with positions linearised about the motion that `about` gives.
@@ -168,7 +173,7 @@ impl Tracking {
                 (from.demand[axis] + demand[axis]) * (STAGE / 2.0) - (speeds[axis] - from.speeds[axis]) * self.lag
             });
             let heading = from.yaw + turn * 0.5;
-            let (length, angle, aside) = (distance.at(about), heading.at(about), self.sideways * STAGE);
+            let (length, angle, aside) = (distance.at(about), heading.at(about), self.sideways[index] * STAGE);
             let (sin, cos) = angle.sin_cos();
             let x = from.position[0] + distance * cos - (heading - angle) * (length * sin + aside * cos) - aside * sin;
             let y = from.position[1] + distance * sin + (heading - angle) * (length * cos - aside * sin) + aside * cos;

@@ -62,9 +62,9 @@ pub(crate) fn twist_command(twist: &Twist) -> Converted<Command> {
 
 /// The messages for `icr` and `drive_gains`.
 pub(crate) fn slip_messages(slip: &Slip, frame: &str) -> (Vector3Stamped, Float64MultiArray) {
-    let Slip { stamp, icr, traction, speed_gain, yaw_gain, speed_per_turn, latency } = *slip;
+    let Slip { stamp, icr, traction, speed_gain, yaw_gain, speed_per_turn, latency, pivot_shift } = *slip;
     let vector = vector_message(Vector3::new(icr.x, icr.y_left, icr.y_right));
-    let data = vec![traction, speed_gain, yaw_gain, speed_per_turn, latency];
+    let data = vec![traction, speed_gain, yaw_gain, speed_per_turn, latency, pivot_shift[0], pivot_shift[1]];
     (Vector3Stamped { header: header(stamp, frame), vector }, Float64MultiArray { data, ..<_>::default() })
 }
 
@@ -74,10 +74,11 @@ pub(crate) fn with_icr(slip: Slip, message: &Vector3Stamped) -> Converted<Slip> 
 }
 
 pub(crate) fn with_gains(slip: Slip, message: &Float64MultiArray) -> Converted<Slip> {
-    let [traction, speed_gain, yaw_gain, speed_per_turn, latency] = message.data[..] else {
-        return Err(InputError::new("it needs five values"));
+    let [traction, speed_gain, yaw_gain, speed_per_turn, latency, by_speed, by_acceleration] = message.data[..] else {
+        return Err(InputError::new("it needs seven values"));
     };
-    checked(Slip { traction, speed_gain, yaw_gain, speed_per_turn, latency, ..slip })
+    let pivot_shift = [by_speed, by_acceleration];
+    checked(Slip { traction, speed_gain, yaw_gain, speed_per_turn, latency, pivot_shift, ..slip })
 }
 
 fn checked(slip: Slip) -> Converted<Slip> {
