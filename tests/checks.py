@@ -5,6 +5,7 @@ from typing import Any
 
 import pytest
 from action_msgs.msg import GoalStatus
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from rig.client import Client
 from rig.geometry import Pose
 from rig.stack import ROOT
@@ -44,6 +45,12 @@ def known_room(folder: Path) -> dict[str, object]:
     """Parameters that simulate that room, and give its map to the stack."""
     room = str(write_map(folder))
     return {"ros.simulation.world": room, "ros.map": room}
+
+
+def tell_pose(client: Client, pose: Pose) -> None:
+    message = PoseWithCovarianceStamped(header=pose.stamped().header)
+    message.pose.pose = pose.stamped().pose
+    client.publisher(PoseWithCovarianceStamped, "initialpose").publish(message)
 
 
 def wait_full_speed(client: Client) -> None:

@@ -6,7 +6,17 @@ from pathlib import Path
 
 import pytest
 from action_msgs.msg import GoalStatus
-from checks import BESIDE, NEAR, assert_arrived, assert_untouched, failure_code, known_room, wait_full_speed, wait_rest
+from checks import (
+    BESIDE,
+    NEAR,
+    assert_arrived,
+    assert_untouched,
+    failure_code,
+    known_room,
+    tell_pose,
+    wait_full_speed,
+    wait_rest,
+)
 from conftest import Rig
 from geometry_msgs.msg import Twist
 from nav2_msgs.action import NavigateToPose
@@ -90,6 +100,22 @@ def test_odometry_finds_its_place_in_a_given_map_again(rig: Rig, tmp_path: Path)
     stack.kill("odometry")
     stack.start(["odometry"])
     assert_arrived(client, trip.end(150), NEAR)
+
+
+def test_a_robot_that_lost_both_pose_and_map_waits_to_be_told(rig: Rig) -> None:
+    stack, client = rig.ready("sdd", {"navigator.patience": 120.0})
+    trip = set_off(client)
+    for node in ("odometry", "mapper"):
+        stack.kill(node)
+    stack.start(["odometry", "mapper"])
+    client.wait_said("odometry", "restarted", within=120)
+    wait_rest(client, STOPPING)
+    client.run(1.0)
+    resting = client.truth.pose
+    client.run(3.0)
+    assert client.truth.pose.distance(resting) < 0.01
+    tell_pose(client, resting)
+    assert_arrived(client, trip.end(), NEAR)
 
 
 def test_nodes_that_are_told_to_exit_leave_things_in_order(rig: Rig) -> None:

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from action_msgs.msg import GoalStatus
-from checks import BESIDE, HOME, NEAR, assert_arrived, failure_code, known_room, wait_full_speed, wait_rest
+from checks import BESIDE, HOME, NEAR, assert_arrived, failure_code, known_room, tell_pose, wait_full_speed, wait_rest
 from conftest import Rig
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from lifecycle_msgs.srv import GetState
@@ -120,7 +120,5 @@ def test_what_basic_navigator_and_the_rviz_panel_wait_for(rig: Rig) -> None:
         client.call(ClearEntireCostmap, f"{kind}_costmap/clear_entirely_{kind}_costmap")
 
     estimates = client.listen(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
-    told = PoseWithCovarianceStamped(header=NEAR.stamped().header)
-    told.pose.pose = NEAR.stamped().pose
-    client.publisher(PoseWithCovarianceStamped, "initialpose").publish(told)
+    tell_pose(client, NEAR)
     client.wait("the new pose", lambda: estimates and Pose.of(estimates[-1].pose.pose).distance(NEAR) < 0.02, 5)

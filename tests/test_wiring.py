@@ -9,11 +9,12 @@ from conftest import Rig
 from geometry_msgs.msg import Twist, TwistStamped
 from nav2_msgs.srv import SaveMap
 from nav_msgs.msg import OccupancyGrid
+from rclpy.qos import qos_profile_sensor_data
 from rig.client import LATCHED
 from rig.geometry import Pose
 from rig.stack import EVERYTHING, NAVIGATION, PREFIX
 from rig.trips import Action
-from sensor_msgs.msg import Imu
+from sensor_msgs.msg import Imu, PointCloud2
 from stand_ins import Localizer, WheelOdometry
 from std_msgs.msg import Float64MultiArray, String
 from tf2_msgs.msg import TFMessage
@@ -111,3 +112,26 @@ def test_the_user_may_provide_either_transform(rig: Rig, tmp_path: Path, odometr
     assert client.node.count_publishers("odom") == 1
     assert client.node.count_publishers("amcl_pose") == (localization == "own")
     assert {link.child_frame_id for message in ours for link in message.transforms} <= {"odom"}
+
+
+def test_clouds_of_two_megabytes_get_through(rig: Rig) -> None:
+    _, client = rig.ready(
+        "skdd", {"simulator.lidar.rings": 64, "simulator.lidar.beams": 2048, "ros.simulation.speed": 1}
+    )
+    client.run(1.0)
+    client.said.clear()
+    assert_arrived(client, Action(client).go(BESIDE).end(), BESIDE)
+    assert not [message for message in client.said["controller"] if "stale" in message]
+
+
+def test_a_driver_may_publish_clouds_best_effort(rig: Rig) -> None:
+    stack, client = rig.stack("skdd"), rig.client()
+    reliable = client.node.create_publisher(PointCloud2, "points", 1)
+    stack.start(["simulator"], {"points": "raw/points"})
+    stack.start(NAVIGATION)
+    client.wait_said("mapper", "/points", "silent", within=120)
+    client.node.destroy_publisher(reliable)
+    best_effort = client.node.create_publisher(PointCloud2, "points", qos_profile_sensor_data)
+    client.node.create_subscription(PointCloud2, "raw/points", best_effort.publish, 10, raw=True)
+    client.wait_ready()
+    assert_arrived(client, Action(client).go(BESIDE).end(), BESIDE)

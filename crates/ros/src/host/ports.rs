@@ -6,6 +6,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use futures::{FutureExt, Stream, StreamExt};
+use r2r::qos::ReliabilityPolicy;
 use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupport};
 
 use super::watch::{Need, Watch};
@@ -18,8 +19,9 @@ const MOST_ROUNDS: usize = 100;
 /// The node's connection to ROS.
 pub(crate) struct Ports {
     pub(super) node: r2r::Node,
-    /// Each moves what r2r has received into a queue, and says whether to look for more at once.
-    pumps: Vec<Box<dyn FnMut() -> bool>>,
+    /// Each moves what r2r has received into a queue, and says whether to look for more at once. It gives `None` once
+    /// its [`Input`] is dropped, and dropping it in turn ends the subscription.
+    pumps: Vec<Box<dyn FnMut() -> Option<bool>>>,
     watches: Vec<Watch>,
     watch_timer: Every,
 }
@@ -46,6 +48,7 @@ impl Ports {
     {
         let (name, qos) = (self.full_name(&topic.name)?, topic.subscriber_qos());
         let input = self.input(topic)?;
+        self.watches.retain(|watch| watch.topic != name);
         self.watches.push(Watch::new(name, type_name::<T>(), qos, need, input.received.clone()));
         Ok(input)
     }
@@ -67,16 +70,17 @@ impl Ports {
         is_series: bool,
     ) -> Input<T> {
         let input = Input { name: name.into(), queue: Rc::default(), received: Rc::default() };
-        let (queue, received) = (input.queue.clone(), input.received.clone());
+        let (queue, received) = (Rc::downgrade(&input.queue), input.received.clone());
         self.pumps.push(Box::new(move || {
-            let Some(Some(message)) = stream.next().now_or_never() else { return false };
+            let queue = queue.upgrade()?;
+            let Some(Some(message)) = stream.next().now_or_never() else { return Some(false) };
             let mut queue = queue.borrow_mut();
             if queue.len() == depth {
                 queue.pop_front();
             }
             queue.push_back(message);
             received.set(received.get() + 1);
-            is_series
+            Some(is_series)
         }));
         input
     }
@@ -85,7 +89,9 @@ impl Ports {
     pub(crate) fn wait(&mut self, mut timeout: Duration) {
         for _ in 0..MOST_ROUNDS {
             self.node.spin_once(std::mem::take(&mut timeout));
-            if self.pumps.iter_mut().map(|pump| usize::from(pump())).sum::<usize>() == 0 {
+            let mut again = false;
+            self.pumps.retain_mut(|pump| pump().inspect(|more| again |= more).is_some());
+            if !again {
                 break;
             }
         }
@@ -95,6 +101,13 @@ impl Ports {
         if self.watch_timer.due(now) {
             self.watches.iter_mut().for_each(|watch| watch.check(&self.node, now, complaints));
         }
+    }
+
+    /// Whether all of a topic's publishers are reliable, if it has any.
+    pub(crate) fn is_reliable(&self, topic: &str) -> Option<bool> {
+        let publishers = self.node.get_publishers_info_by_topic(&self.full_name(topic).ok()?, false).ok()?;
+        let mut offers = publishers.iter().map(|publisher| &publisher.qos_profile.reliability);
+        (!publishers.is_empty()).then(|| offers.all(|offer| *offer == ReliabilityPolicy::Reliable))
     }
 
     /// A topic's name in the graph, which r2r does not tell: after the namespace and the remappings.

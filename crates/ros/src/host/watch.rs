@@ -26,7 +26,7 @@ pub(crate) enum Need {
 }
 
 pub(super) struct Watch {
-    topic: String,
+    pub(super) topic: String,
     type_name: String,
     qos: QosProfile,
     need: Need,

@@ -1,16 +1,16 @@
 //! Scans and poses in; the whole map and the local one out.
 
-use ddnav_core::msg::Odometry;
 use ddnav_core::{Config, InputError, Status};
 use ddnav_map::Mapper;
-use r2r::nav_msgs::msg::{self as nav, OccupancyGrid};
+use r2r::nav_msgs::msg::OccupancyGrid;
 use r2r::nav2_msgs::srv::{ClearEntireCostmap, SaveMap};
 use r2r::sensor_msgs::msg::PointCloud2;
 use r2r::std_msgs::msg::Empty;
 
-use crate::convert::geometry::{header, odometry_message};
+use super::odometry::LastPose;
+use crate::convert::geometry::header;
 use crate::convert::maps::{esdf_message, grid_message};
-use crate::host::{Every, Input, Output, Ports, Role, Service, StartError, Turn};
+use crate::host::{Input, Output, Ports, Role, Service, StartError, Turn};
 use crate::inputs::{Frames, GivenMap, Lidar, Whereabouts};
 use crate::topics;
 
@@ -26,8 +26,7 @@ pub(crate) struct MapperNode {
     map: Output<OccupancyGrid>,
     local_map: Output<OccupancyGrid>,
     esdf: Output<PointCloud2>,
-    last_pose: Output<nav::Odometry>,
-    last_pose_timer: Every,
+    last_pose: LastPose,
 }
 
 impl Role for MapperNode {
@@ -47,8 +46,7 @@ impl Role for MapperNode {
             map: ports.output(topics::map(&config.ros))?,
             local_map: ports.output(topics::LOCAL_MAP)?,
             esdf: ports.output(topics::ESDF)?,
-            last_pose: ports.output(topics::LAST_POSE)?,
-            last_pose_timer: Every::new(0.1),
+            last_pose: LastPose::new(ports)?,
         })
     }
 
@@ -62,7 +60,7 @@ impl Role for MapperNode {
         }
         for odometry in self.whereabouts.read(turn) {
             self.mapper.on_odometry(&odometry);
-            self.keep_last_pose(turn, odometry);
+            self.last_pose.keep(turn, &odometry);
         }
         self.frames.update(turn);
         if let Some(scan) = self.lidar.read(turn, &mut self.frames) {
@@ -88,14 +86,6 @@ impl Role for MapperNode {
 }
 
 impl MapperNode {
-    /// Keeps the pose latched, for an odometry node that has to start again.
-    fn keep_last_pose(&mut self, turn: &Turn<'_>, odometry: Odometry) {
-        if self.last_pose_timer.due(turn.now) {
-            let in_map = Odometry::planar(odometry.stamp, odometry.in_map(), odometry.velocity);
-            self.last_pose.send(&odometry_message(&in_map, &turn.ros.map_frame, &turn.ros.base_frame));
-        }
-    }
-
     fn serve(&mut self, turn: &mut Turn<'_>) {
         if self.clear.take().is_some() {
             self.mapper.clear();

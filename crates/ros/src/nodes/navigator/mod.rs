@@ -15,6 +15,7 @@ use r2r::nav_msgs::msg::Path;
 use r2r::std_msgs::msg::Empty;
 use r2r::trajectory_msgs::msg::JointTrajectory;
 
+use super::odometry::LastPose;
 use crate::convert::geometry::{header, outline};
 use crate::convert::plans::{mission_message, route, trajectory};
 use crate::host::{Every, Input, Output, Ports, Role, StartError, Turn};
@@ -27,6 +28,7 @@ pub(crate) struct NavigatorNode {
     whereabouts: Whereabouts,
     routes: Input<Path>,
     trajectories: Input<JointTrajectory>,
+    last_pose: LastPose,
     peers: Peers,
     actions: Actions,
     lifecycle: Lifecycle,
@@ -47,6 +49,7 @@ impl Role for NavigatorNode {
             whereabouts: Whereabouts::new(ports, topics::ROBOT_STATE.newest())?,
             routes: ports.input(topics::PLAN.news_only())?,
             trajectories: ports.input(topics::TRAJECTORY)?,
+            last_pose: LastPose::new(ports)?,
             peers: Peers::new(ports)?,
             actions: Actions::new(ports)?,
             lifecycle: Lifecycle::new(ports)?,
@@ -98,7 +101,10 @@ impl NavigatorNode {
     fn listen(&mut self, turn: &mut Turn<'_>) {
         let ros = turn.ros;
         self.frames.update(turn);
-        self.whereabouts.read(turn).iter().for_each(|odometry| self.navigator.on_odometry(odometry));
+        for odometry in self.whereabouts.read(turn) {
+            self.navigator.on_odometry(&odometry);
+            self.last_pose.keep(turn, &odometry);
+        }
         if let Some(route) = turn.accept(&self.routes, |message| route(&message, &ros.map_frame)) {
             self.navigator.on_route(&route);
         }

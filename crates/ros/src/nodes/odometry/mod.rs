@@ -9,6 +9,7 @@ use ddnav_core::{Config, Failure, Pose, Status};
 use ddnav_odometry::Odometer;
 use outputs::Outputs;
 use r2r::sensor_msgs::msg::Imu;
+pub(crate) use start::LastPose;
 use start::Start;
 
 use crate::convert::sensors::imu;

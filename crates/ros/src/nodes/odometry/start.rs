@@ -8,15 +8,31 @@ use ddnav_odometry::Odometer;
 use r2r::geometry_msgs::msg::PoseWithCovarianceStamped;
 use r2r::nav_msgs::msg::{self as nav, OccupancyGrid};
 
-use crate::convert::geometry::{ensure_frame, odometry, pose};
+use crate::convert::geometry::{ensure_frame, odometry, odometry_message, pose};
 use crate::convert::maps::grid_in;
-use crate::host::{Input, Need, Ports, Turn};
+use crate::host::{Every, Input, Need, Output, Ports, Turn};
 use crate::topics;
 
-/// Time to hear from a mapper that was already running.
+/// Time to hear from the nodes that were already running.
 const DISCOVERY: Duration = Duration::from_secs(1);
 /// Seconds for which the scans must fit the map before a remembered pose is believed.
 const TRIAL: f64 = 1.5;
+
+/// For other processes: keeps the pose latched, for an odometry node that has to start again.
+pub(crate) struct LastPose(Output<nav::Odometry>, Every);
+
+impl LastPose {
+    pub(crate) fn new(ports: &mut Ports) -> r2r::Result<Self> {
+        Ok(Self(ports.output(topics::LAST_POSE)?, Every::new(0.1)))
+    }
+
+    pub(crate) fn keep(&mut self, turn: &Turn<'_>, odometry: &Odometry) {
+        if self.1.due(turn.now) {
+            let in_map = Odometry::planar(odometry.stamp, odometry.in_map(), odometry.velocity);
+            self.0.send(&odometry_message(&in_map, &turn.ros.map_frame, &turn.ros.base_frame));
+        }
+    }
+}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
@@ -33,7 +49,8 @@ pub(super) struct Start {
     phase: Phase,
     started: Option<(Instant, f64)>,
     initial_poses: Input<PoseWithCovarianceStamped>,
-    last_poses: Input<nav::Odometry>,
+    /// Listened to until one comes, or the user tells the pose.
+    last_poses: Option<Input<nav::Odometry>>,
     /// The mapper's map, while it stands in for a given one.
     borrowed_map: Option<Input<OccupancyGrid>>,
     has_pose: bool,
@@ -46,7 +63,7 @@ impl Start {
             phase: Phase::Listening,
             started: None,
             initial_poses: ports.watched(topics::INITIAL_POSE, Need::Never)?,
-            last_poses: ports.input(topics::LAST_POSE)?,
+            last_poses: Some(ports.input(topics::LAST_POSE)?),
             borrowed_map: None,
             has_pose: false,
         })
@@ -78,9 +95,10 @@ impl Start {
         if let Some(pose) = told {
             self.place(odometer, pose);
         }
-        let before_crash =
-            turn.accept(&self.last_poses, |message| odometry(&message)).filter(|last| last.stamp < start);
-        if let Some(last) = before_crash.filter(|_| !self.has_pose) {
+        let last = self.last_poses.as_ref().and_then(|poses| turn.accept(poses, |message| odometry(&message)));
+        if let Some(last) = last
+            && self.last_poses.take().is_some_and(|_| last.stamp < start)
+        {
             odometer.on_initial_pose(self.stopping_place(&last));
             self.borrowed_map = (!ros.has_given_map()).then(|| turn.ports.input(topics::map(ros)).ok()).flatten();
             self.phase = Phase::Resuming(None);
@@ -115,7 +133,7 @@ impl Start {
             *odometer = Odometer::new(&self.config);
         }
         odometer.on_initial_pose(pose);
-        self.has_pose = true;
+        (self.has_pose, self.last_poses) = (true, None);
         if self.phase != Phase::Listening {
             self.phase = Phase::Placed;
         }
