@@ -8,8 +8,10 @@ use super::atlas::Atlas;
 use super::path;
 use crate::timing::{HEARTBEAT_TIMEOUT, Moment};
 
-/// A route that is still passable, or the lack of one, is questioned this often, in seconds.
+/// A route that is still passable is questioned this often, in seconds.
 const SEARCH_PERIOD: f64 = 0.5;
+/// The wait after a failed search doubles from the first of these to the second, since a refusal can be costly. Seconds.
+const RETRY_PERIODS: [f64; 2] = [0.15, 1.5];
 /// Another way is taken only if it is shorter by this share and this many metres.
 const CLEARLY_SHORTER: (f64, f64) = (0.1, 0.5);
 /// A robot further than this from its route needs a new one, in metres.
@@ -30,6 +32,8 @@ pub struct GlobalPlanner {
     stop_sent: bool,
     cycle: Moment,
     searched: Moment,
+    /// Seconds from the last search to the next.
+    search_period: f64,
     status: Status,
 }
 
@@ -49,6 +53,7 @@ impl GlobalPlanner {
             stop_sent: true,
             cycle: Moment::default(),
             searched: Moment::default(),
+            search_period: 0.0,
             status: Status::ok("idle"),
         }
     }
@@ -99,7 +104,7 @@ impl GlobalPlanner {
         if *mission != self.mission {
             self.mission = mission.clone();
             self.route.clear();
-            (self.cycle, self.searched) = Default::default();
+            (self.cycle, self.searched, self.search_period) = Default::default();
         }
     }
 
@@ -144,15 +149,20 @@ impl GlobalPlanner {
                 && atlas.esdf().segment_is_clear(pose.position(), foot.position, 0.0)
         });
         let is_passable = is_on_route && atlas.is_passable(&self.route);
-        if (is_passable || self.route.is_empty()) && self.searched.is_within(SEARCH_PERIOD, now) {
+        if (is_passable || self.route.is_empty()) && self.searched.is_within(self.search_period, now) {
             return Ok(self.status.clone());
         }
         self.searched = Moment::at(now);
         match self.search(&odometry) {
             Ok(fresh) if !is_passable || replaces(&fresh, &self.route) => self.route = fresh,
-            Err(error) if !is_passable => return Err(error),
+            Err(error) if !is_passable => {
+                let waited = if self.route.is_empty() { self.search_period } else { 0.0 };
+                self.search_period = (2.0 * waited).clamp(RETRY_PERIODS[0], RETRY_PERIODS[1]);
+                return Err(error);
+            }
             _ => {}
         }
+        self.search_period = SEARCH_PERIOD;
         Ok(Status::ok("following the route"))
     }
 
