@@ -64,7 +64,7 @@ def compare_time(name: str, ours: float, theirs: float) -> None:
     print(f"{name}: {ours:.3f} ms a scan, kiss-icp {theirs:.3f} ms, ratio {ours / theirs:.2f}")
 
 
-def simulated(drive: yard.Drive, scratch: Path, voxels: Iterable[float]) -> None:
+def simulated(drive: yard.Drive, scratch: Path) -> None:
     def report(name: str, errors: Array, ms: float) -> None:
         print(
             f"  {name}: {100 * errors[-1] / drive.distance:.3f}% at the end, {errors.max():.3f} m at worst, {ms:.2f} ms"
@@ -77,18 +77,17 @@ def simulated(drive: yard.Drive, scratch: Path, voxels: Iterable[float]) -> None
         ours = bags.replay(bag, scratch, "--robot", "skdd", *(f"{option}=none" for option in absent))
         errors = bags.errors(ours.poses, (drive.pose(stamp - bags.EPOCH) for stamp in ours.stamps))
         report(f"ddnav without {absent}, {ours.summary['lost']} lost", errors, ours.summary["ms_per_scan"])
-    for voxel in voxels:
-        poses, ms = kiss(((points, times / yard.SWEEP) for _, points, times in scans), voxel)
-        truths = (drive.pose(stamp + yard.SWEEP, yard.LIDAR) for stamp, _, _ in scans)
-        report(f"kiss-icp, voxels of {voxel} m", bags.errors(poses, truths), ms)
+    poses, ms = kiss(((points, times / yard.SWEEP) for _, points, times in scans), 1.0)
+    truths = (drive.pose(stamp + yard.SWEEP, yard.LIDAR) for stamp, _, _ in scans)
+    report("kiss-icp", bags.errors(poses, truths), ms)
 
 
 def drift(scratch: Path) -> None:
-    simulated(yard.Drive(yard.zigzag, 100), scratch, (0.25, 0.5, 1.0))
+    simulated(yard.Drive(yard.zigzag, 100), scratch)
 
 
 def corridor(scratch: Path) -> None:
-    simulated(yard.Drive(yard.weave, 21, yard.corridor()), scratch, (0.25,))
+    simulated(yard.Drive(yard.weave, 21, yard.corridor()), scratch)
 
 
 def memory(scratch: Path) -> None:

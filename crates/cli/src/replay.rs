@@ -15,7 +15,7 @@ use crate::common::{Error, Output, Robot, progress_bar};
 use crate::log::{self, Event, Kind, Request, Topics, Warnings};
 
 /// Motion between two recorded poses is given as wheel readings at most this far apart, s.
-const WHEEL_PERIOD: f64 = 0.02;
+const WHEEL_PERIOD: f64 = 0.07;
 /// Recorded odometry stands in for encoders that have been silent for this long, and is itself bridged as long, s.
 const SILENCE: f64 = 1.0;
 

@@ -1,5 +1,7 @@
 //! Matches a scan to the map: the iterated update of the filter, point to plane.
 
+use nalgebra::Vector3;
+
 use crate::equations::{Equations, Match};
 use crate::filter::{Correction, Evidence, Filter, State, block::*};
 use crate::history::History;
@@ -8,7 +10,9 @@ use crate::voxels::{Surface, VoxelMap};
 
 const MAX_ITERATIONS: usize = 12;
 /// The iteration ends on a step that moves points a few metres away by less than this, m.
-const CONVERGED: f64 = 1e-3;
+const CONVERGED: f64 = 4e-3;
+/// A point keeps its surface from one iteration to the next until it has moved this far, m.
+const SAME_PLACE: f64 = 0.02;
 /// How many times a residual's variance is taken, since neighbouring points share the errors of their plane.
 const SHARED_ERROR: f64 = 4.0;
 /// A surface younger than so many seconds counts for this share. Whatever moves matches only such surfaces.
@@ -35,6 +39,15 @@ impl Fit {
     }
 }
 
+/// A point's latest look at the map.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Lookup {
+    point: Vector3<f64>,
+    /// Zero before the first look.
+    depth: usize,
+    surface: Option<Surface>,
+}
+
 /// What a scan is matched with.
 pub(crate) struct Problem<'a> {
     pub filter: &'a Filter,
@@ -47,13 +60,16 @@ pub(crate) struct Problem<'a> {
 }
 
 impl Problem<'_> {
-    pub(crate) fn solve(&self, map: &mut VoxelMap) -> Fit {
+    /// `lookups` is only a buffer.
+    pub(crate) fn solve(&self, map: &mut VoxelMap, lookups: &mut Vec<Lookup>) -> Fit {
+        lookups.clear();
+        lookups.resize(self.sample.sparse.len(), Lookup::default());
         let mut fit = Fit::default();
         // The prior's doubt widens the search at first, and is taken away step by step.
         let mut doubt = Doubt::of(self);
         for _ in 0..MAX_ITERATIONS {
             let at = fit.correction;
-            fit = self.linearise(&self.filter.state.corrected(&at), &doubt, map);
+            fit = self.linearise(&self.filter.state.corrected(&at), &doubt, map, lookups);
             let Some(correction) = self.filter.solve(&fit.evidence, &at) else { return Fit::default() };
             fit.correction = correction;
             let step = correction - at;
@@ -67,7 +83,7 @@ impl Problem<'_> {
     }
 
     /// Deskews the scan by `state`, and sets each point against its plane.
-    fn linearise(&self, state: &State, doubt: &Doubt, map: &mut VoxelMap) -> Fit {
+    fn linearise(&self, state: &State, doubt: &Doubt, map: &mut VoxelMap, lookups: &mut [Lookup]) -> Fit {
         let Self { history, sample, .. } = self;
         let (now, noise) = (history.now(), self.range_noise.powi(2));
         let end = history.carry(state.pose, &state.twist, now, sample.span.1);
@@ -75,11 +91,15 @@ impl Problem<'_> {
         let sweep = history.sweep_ending_at(&end, twist, sample.span);
         let (mut equations, mut fit) = (Equations::default(), Fit::default());
         let settled = (map.age - NEWCOMER.0).max(0.0);
-        for Beam { position, time } in &sample.sparse {
+        for (Beam { position, time }, lookup) in sample.sparse.iter().zip(lookups) {
             let placed = sweep.place(position, *time);
             let (point, arm) = (map.project(placed), map.project(placed - state.pose.translation.vector));
             let doubt = doubt.position + doubt.attitude * position.norm_squared();
-            let Some(Surface { plane, born }) = map.surface(&point, doubt, noise) else { continue };
+            let depth = map.depth_for(doubt);
+            if depth != lookup.depth || (point - lookup.point).norm_squared() > SAME_PLACE * SAME_PLACE {
+                *lookup = Lookup { point, depth, surface: map.surface(&point, depth, noise) };
+            }
+            let Some(Surface { plane, born }) = lookup.surface else { continue };
             let (sight, offset) = (placed - end.translation.vector, point - plane.centre);
             if plane.normal.dot(&sight) > 0.3 * sight.norm() {
                 continue; // The far side of something thin.

@@ -8,7 +8,7 @@ use nalgebra::Vector3;
 use crate::history::Sweep;
 
 /// How many points go into the map, and how many are matched.
-const PLANAR_COUNTS: (usize, usize) = (720, 300);
+const PLANAR_COUNTS: (usize, usize) = (720, 200);
 const SPATIAL_COUNTS: (usize, usize) = (3000, 700);
 /// The most points in an outline.
 const OUTLINE_COUNT: usize = 320;

@@ -6,7 +6,7 @@ use nalgebra::Isometry3;
 use crate::filter::block::*;
 use crate::reckoning::Reckoning;
 use crate::recovery;
-use crate::registration::{Fit, Problem};
+use crate::registration::{Fit, Lookup, Problem};
 use crate::sample::Sample;
 use crate::voxels::VoxelMap;
 
@@ -25,12 +25,13 @@ const GIVE_UP: f64 = 1.5;
 #[derive(Debug, Default)]
 pub(crate) struct Tracker {
     map: VoxelMap,
+    lookups: Vec<Lookup>,
     /// Where the latest scan went into the map.
     keyframe: Isometry3<f64>,
     /// How many points the latest scan had on the map's surfaces, and the most that any had since the keyframe.
     support: usize,
     best_support: usize,
-    /// The map's only scan, and the pose at its stamp, until a second one has shown the speed, if no wheels do.
+    /// The map's only scan, and the pose at its stamp, until a second one has shown the speed.
     seed: Option<(Sample, Isometry3<f64>)>,
     /// How many scans in a row have not fitted, and for how long, s.
     misfits: u32,
@@ -132,7 +133,8 @@ impl Tracker {
 
     fn register(&mut self, sample: &Sample, reckoning: &Reckoning, config: &Config) -> Fit {
         let (Reckoning { filter, history, .. }, range_noise) = (reckoning, config.odometry.range_noise);
-        Problem { filter, history, sample, range_noise, rigid: self.seed.is_some() }.solve(&mut self.map)
+        Problem { filter, history, sample, range_noise, rigid: self.seed.is_some() }
+            .solve(&mut self.map, &mut self.lookups)
     }
 
     /// Starts a map. It defines where the robot is, so the pose is certain from here on.
@@ -142,7 +144,10 @@ impl Tracker {
             reckoning.anchor(POSITION);
             reckoning.anchor(ATTITUDE);
             self.insert(sample, reckoning, config);
-            self.seed = (!reckoning.has_wheels()).then(|| (sample.clone(), reckoning.pose_at(sample.stamp)));
+            // The wheels' error grows with speed, so as the robot sets off it does not skew two scans alike.
+            let setting_off = reckoning.has_wheels() && reckoning.filter.state.twist.linear.norm() < 0.5;
+            self.seed =
+                (reckoning.has_imu() || !setting_off).then(|| (sample.clone(), reckoning.pose_at(sample.stamp)));
         }
     }
 

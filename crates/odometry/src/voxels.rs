@@ -24,13 +24,17 @@ const FULL: f32 = 2000.0;
 /// Lattice coordinates, 21 bits each. They wrap around after 100 km, far beyond the map's radius.
 type Key = u64;
 
+#[inline]
 fn key(cell: Vector3<i64>) -> Key {
-    cell.iter().fold(0, |key, index| key << 21 | (*index as u64 & 0x1f_ffff))
+    let bits = |index: i64| index as u64 & 0x1f_ffff;
+    bits(cell.x) << 42 | bits(cell.y) << 21 | bits(cell.z)
 }
 
 /// Rounds down without the library call that `floor` is on plain x86-64.
+#[inline]
 fn cell_of(scaled: Vector3<f64>) -> Vector3<i64> {
-    scaled.map(|value| (value as i64).saturating_sub(i64::from(value < 0.0)))
+    let floor = |value: f64| (value as i64).saturating_sub(i64::from(value < 0.0));
+    Vector3::new(floor(scaled.x), floor(scaled.y), floor(scaled.z))
 }
 
 /// The cell with this key, counted from the cell `centre`.
@@ -72,7 +76,7 @@ enum Window {
 
 impl Level {
     fn window(&mut self, point: &Vector3<f64>, planar: bool) -> Window {
-        let corner = cell_of((point / self.size).add_scalar(0.5));
+        let corner = cell_of((point * self.size.recip()).add_scalar(0.5));
         *self.fitted.entry(key(corner)).or_insert_with(|| {
             let (mut moments, mut born) = (Moments::default(), f64::INFINITY);
             for neighbour in 0..if planar { 4 } else { 8 } {
@@ -144,7 +148,7 @@ impl VoxelMap {
             let range = (sensor - point).norm().max(1e-6);
             let to_sensor = ((sensor - point) / range).cast();
             for level in self.levels.iter_mut().take_while(|level| range < USEFUL_RANGE * level.size) {
-                let cell = cell_of(point / level.size);
+                let cell = cell_of(point * level.size.recip());
                 let voxel =
                     level.voxels.entry(key(cell)).or_insert_with(|| Voxel { born: self.age, ..Voxel::default() });
                 if voxel.moments.count >= FULL {
@@ -170,14 +174,15 @@ impl VoxelMap {
         voxels.iter().map(move |(key, voxel)| (centre + cell_from(&centre, *key)).cast() * *size + voxel.moments.mean())
     }
 
-    /// The surface at `point`: the largest that is `thin` (a variance), or else the one that fits best.
-    /// Windows are no smaller than the root of the point's variance `doubt`.
-    pub(crate) fn surface(&mut self, point: &Vector3<f64>, doubt: f64, thin: f64) -> Option<Surface> {
+    /// How many sizes of window are no smaller than the root of a point's variance `doubt`. The largest always serves.
+    pub(crate) fn depth_for(&self, doubt: f64) -> usize {
+        1 + self.levels[1..].iter().filter(|level| level.size * level.size >= doubt).count()
+    }
+
+    /// The surface at `point`, among `depth` sizes: the largest that is `thin` (a variance), or else the thinnest.
+    pub(crate) fn surface(&mut self, point: &Vector3<f64>, depth: usize, thin: f64) -> Option<Surface> {
         let mut best: Option<Surface> = None;
-        for (depth, level) in self.levels.iter_mut().enumerate() {
-            if depth > 0 && level.size * level.size < doubt {
-                break;
-            }
+        for level in &mut self.levels[..depth] {
             match level.window(point, self.planar) {
                 Window::Empty => break,
                 Window::Flat(found) if best.is_none_or(|best| found.plane.thickness < 0.5 * best.plane.thickness) => {
