@@ -87,7 +87,10 @@ impl<'a> Header<'a> {
         let (mut missing, mut end) = (wanted.to_vec(), 0);
         for (index, line) in text.split_inclusive('\n').take(PREAMBLE).enumerate() {
             end += line.len();
-            for separator in SEPARATORS {
+            // Setting up a reader is slow, so separators that the line lacks are not tried.
+            let is_likely =
+                |&separator: &u8| line.contains(char::from(separator)) || (wanted.len() == 1 && separator == b',');
+            for separator in SEPARATORS.into_iter().filter(is_likely) {
                 let mut record = StringRecord::new();
                 // An unreadable line leaves the record empty, and is then no header.
                 let _ = reader(line.trim_start_matches(['#', '%', ' ']), separator).read_record(&mut record);
