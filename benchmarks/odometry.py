@@ -1,6 +1,6 @@
 """The figures of docs/benchmarks/odometry.md: `ddnav replay` beside kiss-icp, on one thread each.
 
-cargo build --release && PYTHONPATH=tests python3 benchmarks/odometry.py [laser] [ouster] [drift] [corridor] [memory]
+cargo build --release && PYTHONPATH=tests python3 benchmarks/odometry.py [PART...]
 """
 
 import bz2
@@ -94,13 +94,26 @@ def memory(scratch: Path) -> None:
     """Always on new ground, so that the map has to forget."""
     for duration in (60, 600):
         drive = yard.Drive(yard.zigzag, duration)
-        bag = bags.write(scratch / str(duration), bags.entries(drive, drive.scans(columns=120)))
-        command = ["/usr/bin/time", "--format", "%M kB at most, %U s", str(bags.DDNAV), "replay", str(bag)]
-        subprocess.run([*command, "--robot", "skdd"], check=True)
+        measure(bags.write(scratch / str(duration), bags.entries(drive, drive.scans(columns=120))))
+
+
+def clouds(scratch: Path) -> None:
+    _, points, times = next(real.ouster_scans())
+    for copies in (1, 10):
+        larger = np.repeat(points, copies, axis=0), np.repeat(times, copies)
+        print(f"{len(larger[0])} points a cloud")
+        messages = ((scan / 10, "/points", bags.cloud(scan / 10, larger[0], t=larger[1])) for scan in range(20))
+        measure(bags.write(scratch / str(copies), messages))
+
+
+def measure(bag: Path) -> None:
+    """Prints the peak memory and the CPU time of a replay. Needs GNU time."""
+    timed = ["/usr/bin/time", "--format", "%M kB at most, %U s user, %S s system"]
+    subprocess.run([*timed, bags.DDNAV, "replay", bag, "--robot", "skdd"], check=True)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (laser, ouster, drift, corridor, memory)}
+    parts = {part.__name__: part for part in (laser, ouster, drift, corridor, memory, clouds)}
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as folder:
             parts[name](Path(folder))

@@ -12,7 +12,7 @@ use crate::plane::{Moments, Plane};
 const PLANAR_SIZES: [f64; 3] = [0.45, 0.15, 0.05];
 const SPATIAL_SIZES: [f64; 3] = [0.9, 0.3, 0.1];
 /// The most voxels of one size. Past it the farthest go.
-const CAPACITY: usize = 100_000;
+const CAPACITY: usize = 50_000;
 /// Beyond this many voxels from the sensor, points are too sparse to fill one.
 const USEFUL_RANGE: f64 = 150.0;
 /// A voxel outlives its last hit by this many insertions for each one that hit it: a passer-by soon goes, a wall stays.

@@ -41,6 +41,7 @@ pub(super) fn read(mut file: impl Read + Seek, visit: Visitor) -> Result<()> {
         chunks: Vec::new(),
         queue: BTreeMap::new(),
         queued: (0, 0),
+        records: Vec::new(),
     };
     let packed = array::<4>(&mut file)? == ZSTD_MAGIC;
     let indexed = !packed && reader.summary(&mut file).is_ok() && !reader.chunks.is_empty();
@@ -68,6 +69,8 @@ struct Reader<'a> {
     queue: BTreeMap<(u64, u64), (u16, Vec<u8>)>,
     /// How many messages have been queued, and the bytes in the queue.
     queued: (u64, usize),
+    /// A buffer for the chunk being unpacked.
+    records: Vec<u8>,
 }
 
 impl Reader<'_> {
@@ -147,7 +150,8 @@ impl Reader<'_> {
         let (start, _end, size, crc) = (u64(body)?, u64(body)?, within_limit(u64(body)?)?, u32(body)?);
         let (compression, packed_size) = (string(body)?, u64(body)?);
         self.deliver(start);
-        let (mut packed, mut records) = (body.take(packed_size), Vec::new());
+        let (mut packed, mut records) = (body.take(packed_size), std::mem::take(&mut self.records));
+        records.clear();
         let unpacked = match compression.as_str() {
             "" => packed.take(size).read_to_end(&mut records),
             "zstd" => StreamingDecoder::new(&mut packed).map_err(Error::other)?.take(size).read_to_end(&mut records),
@@ -162,6 +166,7 @@ impl Reader<'_> {
         while !rest.is_empty() {
             self.record(&mut rest, false)?;
         }
+        self.records = records;
         unpacked.and(if whole { Ok(()) } else { Err(cut_off()) })
     }
 
@@ -191,9 +196,9 @@ fn within_limit(size: u64) -> Result<u64> {
     if size <= MAX_LOG_RECORD_BYTES as u64 { Ok(size) } else { Err(error()) }
 }
 
-/// The buffer grows with what is really there, so a length that lies costs little.
+/// Beyond the largest usual cloud, the buffer grows with what is really there, so a length that lies costs little.
 fn bytes(count: u64, source: &mut dyn Read) -> Result<Vec<u8>> {
-    let mut bytes = Vec::with_capacity(within_limit(count)?.min(1 << 22) as usize);
+    let mut bytes = Vec::with_capacity(within_limit(count)?.min(1 << 25) as usize);
     if source.take(count).read_to_end(&mut bytes)? as u64 == count { Ok(bytes) } else { Err(cut_off()) }
 }
 
