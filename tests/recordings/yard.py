@@ -88,8 +88,8 @@ class Drive:
 
     def scans(self, columns: int = 500) -> Iterator[tuple[float, Array, Array]]:
         """Stamps, points in the lidar's frame of their own moments, and their times after the stamp."""
-        azimuth, elevation = np.meshgrid(np.arange(columns) * 2 * np.pi / columns, np.radians(np.linspace(-15, 15, 16)))
-        azimuth, elevation = azimuth.T.ravel(), elevation.T.ravel()
+        azimuth = np.repeat(np.arange(columns) * 2 * np.pi / columns, 16)
+        elevation = np.tile(np.radians(np.linspace(-15, 15, 16)), columns)
         level = np.cos(elevation)
         beams = np.column_stack([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)])
         offsets = np.round(azimuth / (2 * np.pi) * SWEEP / TICK - 0.499).astype(int)
