@@ -26,7 +26,10 @@ def start_demo(folder: Path, *arguments: str) -> "subprocess.Popen[str]":
 
 def test_the_demo_arrives_and_saves_a_picture(tmp_path: Path) -> None:
     room = str(write_map(tmp_path))
-    demo = start_demo(tmp_path, "--map", room, "--unknown", "--start", "-1,-1,0", "--goal", str(NEAR), "--speed", "10")
+    outline = "[[0.2, 0.15], [-0.2, 0.15], [-0.2, -0.15], [0.2, -0.15]]"
+    (tmp_path / "my robot.yaml").write_text(f"robot:\r\n  footprint: {outline}\r\n", encoding="utf-16")
+    trip = ["--start", "-1,-1,0", "--goal", str(NEAR), "--speed", "10"]
+    demo = start_demo(tmp_path, "--robot", "my robot.yaml", "--map", room, "--unknown", *trip)
     output = demo.communicate()[0]
     assert demo.returncode == 0, output
     assert "arrived" in output

@@ -194,12 +194,13 @@ def test_the_clock_jumps_back(rig: Rig) -> None:
         for relay in relays:
             relay.shift = seconds
 
-    shift(1000)
+    # As large as the time of day, which must lose no precision anywhere.
+    shift(1_900_000_500)
     stack.start(["simulator"], {topic: f"raw/{topic}" for topic in [*stamped, "clock_ack"]})
     stack.start(NAVIGATION)
     client.wait_ready()
     trip = set_off(client)
-    shift(500)
+    shift(1_900_000_000)
     client.wait_said("odometry", "clock jumped", within=3)
     assert_arrived(client, trip.end(), NEAR)
 

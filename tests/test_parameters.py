@@ -72,6 +72,7 @@ def test_a_limit_set_on_one_node_binds_all_and_outlives_a_restart(rig: Rig) -> N
     [
         ({"robot.max_sped": 1.0}, "did you mean 'robot.max_speed'"),
         ({"robot.radius": -1}, "robot.radius is -1"),
+        ({"robot.footprint": [[1, 1], [0, 1], [1, 0]]}, "params file"),
         ({"ros.map": "absent.yaml"}, "absent.yaml"),
     ],
 )

@@ -1,6 +1,8 @@
 """Bases, maps and poses that come from elsewhere, and what is said when they are wired wrongly."""
 
+import math
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -11,12 +13,12 @@ from nav2_msgs.srv import SaveMap
 from nav_msgs.msg import OccupancyGrid
 from rclpy.qos import qos_profile_sensor_data
 from rig.client import LATCHED
-from rig.geometry import Pose
+from rig.geometry import Pose, seconds, stamp
 from rig.stack import EVERYTHING, NAVIGATION, PREFIX
 from rig.trips import Action
-from sensor_msgs.msg import Imu, PointCloud2
+from sensor_msgs.msg import Imu, JointState, LaserScan, PointCloud2
 from stand_ins import Localizer, WheelOdometry
-from std_msgs.msg import Float64MultiArray, String
+from std_msgs.msg import Float64MultiArray, Header, String
 from tf2_msgs.msg import TFMessage
 
 
@@ -135,3 +137,27 @@ def test_a_driver_may_publish_clouds_best_effort(rig: Rig) -> None:
     client.node.create_subscription(PointCloud2, "raw/points", best_effort.publish, 10, raw=True)
     client.wait_ready()
     assert_arrived(client, Action(client).go(BESIDE).end(), BESIDE)
+
+
+def test_the_stack_runs_on_the_time_of_day(rig: Rig) -> None:
+    """The robot stands in a round room and never moves, so a busy computer can only delay the outcome."""
+    stack = rig.stack(
+        "sdd", {"use_sim_time": False, "ros.wait_for_initial_pose": False, "robot.command": "twist_stamped"}
+    )
+    client = rig.client(lockstep=False)
+    scans, wheels = (
+        client.node.create_publisher(LaserScan, "scan", 1),
+        client.node.create_publisher(JointState, "joint_states", 1),
+    )
+    commands = client.listen(TwistStamped, "cmd_vel")
+
+    def sense() -> None:
+        header = Header(stamp=stamp(time.time()), frame_id="base_link")
+        wheels.publish(JointState(header=header, name=["left", "right"], velocity=[0.0, 0.0]))
+        scans.publish(LaserScan(header=header, angle_increment=math.tau / 360, range_max=9.0, ranges=[3.0] * 360))
+
+    client.node.create_timer(0.05, sense)
+    client.node.create_timer(1.0, lambda: client.click(Pose(2.0, 0.0, 0.0)))
+    stack.start(NAVIGATION)
+    forwards = client.wait("a command to go", lambda: next((c for c in commands if c.twist.linear.x > 0.05), None))
+    assert seconds(forwards.header.stamp) == pytest.approx(time.time(), abs=60)

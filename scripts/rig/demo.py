@@ -1,5 +1,6 @@
 """Drives a simulated robot to a goal through the real nodes."""
 
+import json
 import os
 import signal
 import subprocess
@@ -15,7 +16,7 @@ from nav_msgs.msg import Path
 from rig.client import LATCHED, Client
 from rig.geometry import Pose
 from rig.options import parse
-from rig.stack import PREFIX, Stack, private_domain
+from rig.stack import PREFIX, Stack, private_domain, write_parameters
 from rig.trips import Clicks
 
 BAD_INPUT = 2
@@ -45,13 +46,21 @@ def parameters(options: Namespace) -> dict[str, object]:
     }
 
 
-def check_files(options: Namespace) -> None:
-    """Lets the command line judge the robot file and the map, so that a bad one is named once."""
-    checks = [["params", "--robot", options.robot], *([["map", "info", options.map]] if options.map else [])]
-    for check in checks:
-        ran = subprocess.run([PREFIX / "bin/ddnav", *check], capture_output=True, text=True, check=False)
-        if ran.returncode:
-            raise StoppedError(BAD_INPUT, ran.stderr.strip())
+def ask(*command: str | os.PathLike[str]) -> str:
+    """Runs the command line, whose errors name what is wrong with a file."""
+    ran = subprocess.run([PREFIX / "bin/ddnav", *command], capture_output=True, text=True, check=False)
+    if ran.returncode:
+        raise StoppedError(BAD_INPUT, ran.stderr.strip())
+    return ran.stdout
+
+
+def tidy_robot_file(options: Namespace) -> str:
+    """The command line reads files that ROS would refuse, so the nodes get what it has read."""
+    settings = json.loads(ask("params", "--json", "--robot", options.robot))
+    file = options.out / "demo-robot.yaml"
+    options.out.mkdir(parents=True, exist_ok=True)
+    write_parameters(file, {key: value for key, value in settings.items() if value not in (None, [])})
+    return str(file)
 
 
 def check_alone(client: Client) -> None:
@@ -104,7 +113,7 @@ def save_picture(client: Client, options: Namespace, goals: list[Pose]) -> None:
     trace.write_text("t,x,y,yaw\n" + "".join(f"{truth.time:.3f},{truth.pose}\n" for truth in client.trace))
     world = ["--map", options.map] if options.map else []
     command = ["draw", trace, "--out", picture, "--robot", options.robot, *world, *(f"--goal={goal}" for goal in goals)]
-    subprocess.run([PREFIX / "bin/ddnav", *command], check=True, stdout=subprocess.DEVNULL)
+    ask(*command)
     print(f"picture: {picture}")
 
 
@@ -129,7 +138,9 @@ def run(stack: Stack, client: Client, options: Namespace) -> bool:
 
 
 def main(options: Namespace) -> int:
-    check_files(options)
+    robot = tidy_robot_file(options)
+    if options.map:
+        ask("map", "info", options.map)
     chosen = os.environ.get("ROS_DOMAIN_ID", "")
     with (
         nullcontext(int(chosen)) if chosen.isdigit() else private_domain() as domain,
@@ -137,7 +148,7 @@ def main(options: Namespace) -> int:
     ):
         if chosen:
             check_alone(client)
-        stack = Stack(domain, options.out, options.robot, parameters(options))
+        stack = Stack(domain, options.out, robot, parameters(options))
         say(f"starting the nodes on ROS domain {domain}, with logs in {options.out}")
         try:
             return 0 if run(stack, client, options) else 1

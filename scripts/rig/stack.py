@@ -38,6 +38,10 @@ def robot_file(robot: str) -> Path:
     return built_in if built_in.is_file() else Path(robot)
 
 
+def write_parameters(file: Path, parameters: Mapping[str, object]) -> None:
+    file.write_text(yaml.safe_dump({"/**": {"ros__parameters": dict(parameters)}}))
+
+
 class Processes:
     """Named processes that log to a folder, and never outlive this program."""
 
@@ -100,11 +104,11 @@ class Stack(Processes):
     def __init__(self, domain: int, folder: Path, robot: str, parameters: Mapping[str, object]) -> None:
         """`parameters` has dotted keys, and is laid over the robot file."""
         super().__init__(domain, folder)
-        for old in folder.glob("*.log"):
-            old.unlink()
+        for node in EVERYTHING:
+            (folder / f"{node}.log").unlink(missing_ok=True)
         overrides = {"use_sim_time": True, "ros.wait_for_initial_pose": True, **parameters}
         self.files = [robot_file(robot).resolve(), folder.resolve() / "parameters.yaml"]
-        self.files[1].write_text(yaml.safe_dump({"/**": {"ros__parameters": overrides}}))
+        write_parameters(self.files[1], overrides)
 
     def command(self, node: str, remap: Mapping[str, str] | None = None) -> list[str]:
         files = [word for file in self.files for word in ("--params-file", str(file))]

@@ -99,6 +99,9 @@ impl Store {
             }
         };
         pairs.retain(|key, _| !key.starts_with("qos_overrides."));
+        if !pairs.keys().any(|key| key.starts_with("robot.")) {
+            r2r::log_warn!(node.logger(), "no robot is described, so the defaults hold: are the keys under '/**'?");
+        }
         let mut config = Config::default();
         config.set_all(pairs.iter().map(|(key, value)| (*key, value)))?;
         Ok(Self { config, use_sim_time, changes: BTreeMap::new(), version: 0 })

@@ -1,10 +1,12 @@
 //! Subscriptions, publishers and services, as queues that a step empties.
 
+use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::rc::Rc;
 use std::time::Duration;
 
+use ddnav_core::InputError;
 use futures::{FutureExt, Stream, StreamExt};
 use r2r::qos::ReliabilityPolicy;
 use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupport};
@@ -28,7 +30,7 @@ pub(crate) struct Ports {
 
 impl Ports {
     pub(crate) fn new(name: &str) -> Result<Self, StartError> {
-        let node = r2r::Node::create(r2r::Context::create()?, name, "")?;
+        let node = r2r::Node::create(context()?, name, "")?;
         Ok(Self { node, pumps: Vec::new(), watches: Vec::new(), watch_timer: Every::new(0.25) })
     }
 
@@ -122,6 +124,17 @@ impl Ports {
         let rule = rules.filter_map(|pair| pair[1].split_once(":=")).find(|rule| absolute(rule.0) == absolute(topic));
         Ok(absolute(rule.map_or(topic, |rule| rule.1)))
     }
+}
+
+/// r2r panics when ROS refuses the arguments, as for a broken parameter file. That is only bad input.
+fn context() -> Result<r2r::Context, StartError> {
+    let hook = std::panic::take_hook();
+    std::panic::set_hook(Box::new(|_| {}));
+    let context = std::panic::catch_unwind(r2r::Context::create);
+    std::panic::set_hook(hook);
+    let refusal =
+        |panic: Box<dyn Any + Send>| InputError::new(panic.downcast_ref().map_or("ROS cannot start", String::as_str));
+    Ok(context.map_err(refusal)??)
 }
 
 /// A message type as ROS names it, such as `sensor_msgs/msg/Imu`.

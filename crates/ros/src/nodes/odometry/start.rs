@@ -13,7 +13,7 @@ use crate::convert::maps::grid_in;
 use crate::host::{Every, Input, Need, Output, Ports, Turn};
 use crate::topics;
 
-/// Time to hear from the nodes that were already running.
+/// Time to hear from the nodes that were already running, once the sensors are heard.
 const DISCOVERY: Duration = Duration::from_secs(1);
 /// Seconds for which the scans must fit the map before a remembered pose is believed.
 const TRIAL: f64 = 1.5;
@@ -47,7 +47,9 @@ enum Phase {
 pub(super) struct Start {
     pub(super) config: Config,
     phase: Phase,
-    started: Option<(Instant, f64)>,
+    /// The node's time at its first step.
+    started: Option<f64>,
+    first_estimate: Option<Instant>,
     initial_poses: Input<PoseWithCovarianceStamped>,
     /// Listened to until one comes, or the user tells the pose.
     last_poses: Option<Input<nav::Odometry>>,
@@ -62,6 +64,7 @@ impl Start {
             config: config.clone(),
             phase: Phase::Listening,
             started: None,
+            first_estimate: None,
             initial_poses: ports.watched(topics::INITIAL_POSE, Need::Never)?,
             last_poses: Some(ports.input(topics::LAST_POSE)?),
             borrowed_map: None,
@@ -87,7 +90,8 @@ impl Start {
     }
 
     pub(super) fn update(&mut self, turn: &mut Turn<'_>, odometer: &mut Odometer, estimate: Option<&Odometry>) {
-        let (wall_start, start) = *self.started.get_or_insert((Instant::now(), turn.now));
+        let start = *self.started.get_or_insert(turn.now);
+        self.first_estimate = self.first_estimate.or_else(|| estimate.map(|_| Instant::now()));
         let (ros, frame) = (turn.ros, &turn.ros.map_frame);
         let told = turn.accept(&self.initial_poses, |message| {
             ensure_frame(&message.header.frame_id, frame).and_then(|()| pose(&message.pose.pose))
@@ -107,10 +111,10 @@ impl Start {
             odometer.on_map(&grid);
         }
 
-        let forgotten =
-            (turn.now - start).abs() > self.config.controller.odometry_timeout && wall_start.elapsed() > DISCOVERY;
+        let has_listened = (turn.now - start).abs() > self.config.controller.odometry_timeout
+            && self.first_estimate.is_some_and(|first| first.elapsed() > DISCOVERY);
         match self.phase {
-            Phase::Listening if forgotten => {
+            Phase::Listening if has_listened => {
                 let must_wait = (ros.has_given_map() || ros.wait_for_initial_pose) && !self.has_pose;
                 self.phase = if must_wait { Phase::AwaitingPose } else { Phase::Placed };
             }
