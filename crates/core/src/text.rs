@@ -45,7 +45,8 @@ pub fn parse_number(text: &str) -> Option<f64> {
 
 /// Parses one YAML document. Deep nesting and aliases that blow up are refused.
 pub fn parse_yaml(text: &str) -> Result<serde_json::Value, InputError> {
-    serde_saphyr::from_str(text).map_err(|error| {
+    // Text pasted from a web page may have a no-break space after each key.
+    serde_saphyr::from_str(&text.replace(":\u{a0}", ": ")).map_err(|error| {
         let message = error.without_snippet().to_string();
         InputError::new(format!("not valid YAML: {}", message.lines().next().unwrap_or_default()))
     })

@@ -30,8 +30,7 @@ fn walk(node: &Yaml, key: &str, pairs: &mut Vec<(String, Value)>) {
             }
             return;
         }
-        // A key with nothing after it, such as a section whose lines are all commented out.
-        Yaml::Null => return,
+        Yaml::Null => Value::Unset,
         Yaml::Bool(on) => Value::Bool(*on),
         Yaml::Number(number) => {
             number.as_i64().map_or_else(|| Value::Number(number.as_f64().unwrap_or(f64::NAN)), Value::Integer)

@@ -114,6 +114,13 @@ impl Config {
         // ROS's own parameters may share the file.
         pairs.retain(|(key, _)| key != "use_sim_time" && !key.starts_with("qos_overrides."));
         let mut config = Self::default();
+        // A section may be empty, its lines all commented out. A forgotten value must not pass for the default.
+        let parameters = config.parameters();
+        let is_section = |key: &str| {
+            key.is_empty()
+                || parameters.iter().any(|p| p.key.strip_prefix(key).is_some_and(|rest| rest.starts_with('.')))
+        };
+        pairs.retain(|(key, value)| *value != Value::Unset || !is_section(key));
         config.set_all(pairs.iter().map(|(key, value)| (key.as_str(), value)))?;
         Ok(config)
     }

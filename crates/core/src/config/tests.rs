@@ -21,6 +21,7 @@ fn spellings_of_one_file_agree() {
     let clean = Config::from_yaml("/**:\n  ros__parameters:\n    robot:\n      max_speed: 2.0\n      radius: 0.05\n");
     assert_eq!(clean.as_ref().unwrap().robot.radius, 0.05);
     for yaml in [
+        "planner:\nrobot:\n  icr:\n  max_speed:\u{a0}2\n  radius: 0.05",
         "robot: {max_speed: 2, radius: 5e-2} # no ROS header",
         "ns:\n  optimizer:\n    ros__parameters:\n      use_sim_time: true\n      robot.max_speed: '2'\n      robot.radius: 0,05\n",
     ] {
@@ -38,6 +39,7 @@ fn bad_settings_name_their_cause() {
     assert!(error("robot: {max_speed: fast}").contains("a finite number"));
     assert!(error("robot: {command: joystick}").contains("one of twist"));
     assert!(error("robot: {icr: {y_left: -0.3}}").contains("y_left"));
+    assert!(error("robot:\n  radius:\n").starts_with("robot.radius is unset, but must be"));
     assert!(error("just words").contains("not a robot file"));
 }
 
