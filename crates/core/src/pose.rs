@@ -113,6 +113,7 @@ impl Pose {
 impl Mul for Pose {
     type Output = Self;
 
+    #[expect(clippy::suspicious_arithmetic_impl, reason = "rotations compose by adding their angles")]
     fn mul(self, other: Self) -> Self {
         Self::at(self.transform(other.position()), self.yaw + other.yaw)
     }
