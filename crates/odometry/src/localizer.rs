@@ -14,12 +14,17 @@ const LOST_WINDOW: (f64, f64) = (2.0, 0.8);
 const PERIOD: f64 = 0.19;
 /// The pose is lost after this many bad fits in a row.
 const PATIENCE: u32 = 5;
+/// The edge of the unknown is taken for a surface only if that explains this much more of a scan.
+const CLEARLY_BETTER: f64 = 0.1;
 /// Fewer points say nothing.
 const MIN_POINTS: usize = 10;
 
 #[derive(Debug, Default)]
 pub(crate) struct Localizer {
-    field: Option<Esdf>,
+    /// What may reflect beams: the occupied cells, and then, if the map suggests it, the unknown ones as well.
+    fields: Vec<Esdf>,
+    /// The field that explained the first scan.
+    chosen: usize,
     pub map_from_odom: Pose,
     /// Whether an initial pose has been given.
     placed: bool,
@@ -31,13 +36,14 @@ pub(crate) struct Localizer {
 
 impl Localizer {
     pub(crate) fn set_map(&mut self, grid: &Grid) {
-        // Only occupied cells reflect beams, so the edge of the unknown is no surface.
-        self.field = Some(Esdf::new(grid, Unknown::Open));
+        self.fields = vec![Esdf::new(grid, Unknown::Open)];
+        self.fields.extend(is_bounded_by_unknown(grid).then(|| Esdf::new(grid, Unknown::Closed)));
+        self.chosen = self.chosen.min(self.fields.len() - 1);
     }
 
     pub(crate) fn set_pose(&mut self, in_map: Pose, in_odom: Pose) {
         *self = Self {
-            field: self.field.take(),
+            fields: std::mem::take(&mut self.fields),
             map_from_odom: in_map * in_odom.inverse(),
             placed: true,
             ..Self::default()
@@ -52,7 +58,7 @@ impl Localizer {
     }
 
     pub(crate) fn is_due(&self, time: f64) -> bool {
-        self.field.is_some() && self.fitted_at.is_none_or(|last| !(0.0..PERIOD).contains(&(time - last)))
+        !self.fields.is_empty() && self.fitted_at.is_none_or(|last| !(0.0..PERIOD).contains(&(time - last)))
     }
 
     pub(crate) fn is_lost(&self) -> bool {
@@ -63,15 +69,22 @@ impl Localizer {
     pub(crate) fn covariance(&self) -> Option<Matrix3<f64>> {
         let (_, covariance) = self.fix.filter(|_| !self.is_lost())?;
         // However many scans agree, the map itself is no truer than its cells.
-        let cell = self.field.as_ref()?.resolution();
+        let cell = self.fields.first()?.resolution();
         Some(covariance + Belief::new(Pose::default(), (cell / 2.0, cell / 10.0)).covariance)
     }
 
     /// Takes `points` seen from `sensor`, both in the frame of the base, which was at `in_odom` at `time`.
     pub(crate) fn update(&mut self, time: f64, in_odom: Pose, points: &[Point], sensor: Point, range_noise: f64) {
-        let (Some(field), true) = (&self.field, points.len() >= MIN_POINTS) else { return };
-        let alignment = Alignment { field, points, noise: range_noise.hypot(field.resolution() / 2.0) };
-        let guess = self.map_from_odom * in_odom;
+        let (Some(first), true) = (self.fields.first(), points.len() >= MIN_POINTS) else { return };
+        let (guess, noise) = (self.map_from_odom * in_odom, range_noise.hypot(first.resolution() / 2.0));
+        if let (None, [occupied, unknown_too]) = (self.fix, &self.fields[..]) {
+            let [without, with] = [occupied, unknown_too].map(|field| {
+                let alignment = Alignment { field, points, noise };
+                alignment.misfit(&alignment.search(&guess, INITIAL_WINDOW), 2.0 * noise)
+            });
+            self.chosen = usize::from(with < without - CLEARLY_BETTER);
+        }
+        let alignment = Alignment { field: &self.fields[self.chosen], points, noise };
         let found_within = |window| Belief::new(alignment.search(&guess, window), (0.05, 0.02));
         let prior = match self.fix {
             None => found_within(INITIAL_WINDOW),
@@ -88,6 +101,13 @@ impl Localizer {
         }
         (self.fix, self.fitted_at) = (Some((in_odom, belief.covariance)), Some(time));
     }
+}
+
+/// Whether free space ends at unknown cells more often than at occupied ones, as in a map whose walls were saved grey.
+fn is_bounded_by_unknown(grid: &Grid) -> bool {
+    let is_free = |cell: i8| !Unknown::Closed.blocks(cell);
+    let edges = grid.cells().windows(2).filter(|pair| is_free(pair[0]) != is_free(pair[1]));
+    edges.map(|pair| if pair[0].min(pair[1]) < 0 { 1 } else { -1 }).sum::<i64>() > 0
 }
 
 /// What odometry may get wrong between two poses. Generous, since it may be the user's bare wheels.

@@ -54,7 +54,7 @@ impl Recording {
     /// The mean tracking error while the robot moved, in metres.
     pub fn mean_tracking_error(&self) -> f64 {
         let moving = || self.samples.iter().filter(|sample| !sample.velocity.is_at_rest());
-        moving().map(|sample| sample.tracking_error).sum::<f64>() / moving().count().max(1) as f64
+        moving().fold(0.0, |sum, sample| sum + sample.tracking_error) / moving().count().max(1) as f64
     }
 
     /// The samples as CSV, starting with the columns `t,x,y,yaw` of the true pose.

@@ -88,3 +88,17 @@ fn it_corrects_the_users_own_drifting_odometry() {
     println!("external: {worst:.4} m");
     assert!(worst > 0.0 && worst < 0.05);
 }
+
+#[test]
+fn it_localises_in_a_map_whose_walls_load_as_unknown() {
+    let config = robot("sdd");
+    let map = furnished(&config);
+    let cells = map.cells().iter().map(|&cell| if cell == 0 { 0 } else { -1 }).collect();
+    let grey = Grid::new(map.width(), map.height(), map.resolution(), map.origin(), cells).unwrap();
+    let mut rig = Rig::new(&config, World::from_grid(&map), Pose::default(), |_| (0.2, 0.5));
+    rig.odometer.on_map(&grey);
+    rig.odometer.on_initial_pose(mistaken(Pose::default(), 1.0));
+    rig.drive("converging", 0.5, faultless);
+    let score = rig.drive("among grey walls", 1.0, faultless);
+    assert!(score.position < 0.05 && score.status.level == Level::Ok);
+}
