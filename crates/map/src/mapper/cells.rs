@@ -14,9 +14,7 @@ const GROWTH: i32 = 64;
 pub(super) struct Given {
     pub(super) grid: Grid,
     unknown: Unknown,
-    /// Its occupied cells.
-    walls: BitGrid,
-    /// Those, and the unknown ones if they are closed.
+    /// Its occupied cells, and the unknown ones if they are closed.
     closed: BitGrid,
 }
 
@@ -48,8 +46,7 @@ impl Cells {
 
     pub(super) fn given(grid: Grid, unknown: Unknown) -> Self {
         let mut cells = Self::unknown_on(*grid.lattice());
-        cells.given =
-            Some(Given { unknown, walls: grid.obstacles(Unknown::Open), closed: grid.obstacles(unknown), grid });
+        cells.given = Some(Given { unknown, closed: grid.obstacles(unknown), grid });
         cells
     }
 
@@ -132,7 +129,7 @@ impl Cells {
             let room = 4.0 * noise.norm();
             let about = [(1.0, 0.0), (-1.0, 0.0), (0.0, 1.0), (0.0, -1.0)].map(|(x, y)| Point::new(x, y) * room);
             is_in(&given.closed, point)
-                || about.into_iter().chain([noise * 4.0]).any(|offset| is_in(&given.walls, point + offset))
+                || about.into_iter().chain([noise * 4.0]).any(|offset| is_in(&given.closed, point + offset))
         };
         self.given.as_ref().is_some_and(is_given) || is_in(&self.marked, point + noise * 2.5)
     }
