@@ -10,6 +10,7 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
+from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
@@ -60,7 +61,8 @@ class Client:
         if self.context.ok():
             self.executor.shutdown()
             for action in list(self.node.waitables):
-                action.destroy()
+                if isinstance(action, ActionClient):
+                    action.destroy()
             self.node.destroy_node()
             self.context.shutdown()
 

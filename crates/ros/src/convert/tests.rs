@@ -45,7 +45,9 @@ fn a_trajectory_arrives_whole_in_any_order_of_joints() {
     let mut message = plans::trajectory_message(&sent, "odom");
     message.joint_names.reverse();
     for point in &mut message.points {
-        [&mut point.positions, &mut point.velocities, &mut point.accelerations].map(|row| row.reverse());
+        [&mut point.positions, &mut point.velocities, &mut point.accelerations]
+            .into_iter()
+            .for_each(|row| row.reverse());
     }
     let received = plans::trajectory(&message, "odom").unwrap();
     assert_eq!(received.stamp, sent.stamp);

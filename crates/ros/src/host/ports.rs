@@ -4,7 +4,7 @@ use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::rc::Rc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use ddnav_core::InputError;
 use futures::{FutureExt, Stream, StreamExt};
@@ -17,6 +17,8 @@ use crate::topics::Topic;
 
 /// The most messages taken from one subscription between two steps, so that a flood cannot starve the node.
 const MOST_ROUNDS: usize = 100;
+/// A spin that takes longer than this has slept.
+const WAITED: Duration = Duration::from_millis(5);
 
 /// The node's connection to ROS.
 pub(crate) struct Ports {
@@ -90,10 +92,12 @@ impl Ports {
     /// Waits for a message, at most for `timeout`, and takes one of each topic, or all of a series.
     pub(crate) fn wait(&mut self, mut timeout: Duration) {
         for _ in 0..MOST_ROUNDS {
+            let started = Instant::now();
             self.node.spin_once(std::mem::take(&mut timeout));
             let mut again = false;
             self.pumps.retain_mut(|pump| pump().inspect(|more| again |= more).is_some());
-            if !again {
+            // A spin that had to wait found nothing piled up, and another is costly.
+            if !again || started.elapsed() > WAITED {
                 break;
             }
         }

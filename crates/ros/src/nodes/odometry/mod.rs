@@ -31,7 +31,7 @@ pub(crate) struct OdometryNode {
 
 /// Where `odom -> base` comes from.
 enum Motion {
-    Own { imu: Input<Imu>, encoders: Encoders, slips: Slips },
+    Own { imu: Input<Imu>, encoders: Box<Encoders>, slips: Box<Slips> },
     External(Odom),
 }
 
@@ -48,8 +48,8 @@ impl Role for OdometryNode {
             Provider::External => Motion::External(Odom::new(ports, topics::ODOM)?),
             _ => Motion::Own {
                 imu: ports.watched(topics::IMU, Need::IfPresent)?,
-                encoders: Encoders::new(ports, ros)?,
-                slips: Slips::new(ports, config)?,
+                encoders: Box::new(Encoders::new(ports, ros)?),
+                slips: Box::new(Slips::new(ports, config)?),
             },
         };
         let (frames, place) = match ros.localization {
