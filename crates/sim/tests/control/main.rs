@@ -1,4 +1,4 @@
-//! The controller and the estimator on the simulated base, with hand-made trajectories and no planner.
+//! The controller and the estimator on the simulated base, with scripted trajectories and no planner.
 
 mod benchmark;
 mod estimation;
