@@ -43,6 +43,8 @@ WITNESSES = {
     "controller": ("navigator", "controller"),
     "navigator": ("global_planner", "navigator"),
 }
+# Simulated seconds for a restarted node to rejoin. Discovery can take many real seconds, and the clock runs fast.
+REJOINING = 900.0
 
 
 def set_off(client: Client) -> Trip:
@@ -75,7 +77,7 @@ def test_a_node_is_frozen(rig: Rig, node: str) -> None:
 
 @pytest.mark.parametrize("node", NAVIGATION)
 def test_a_node_is_killed_and_restarted(rig: Rig, node: str) -> None:
-    stack, client = rig.ready("sdd", {"navigator.patience": 120.0})
+    stack, client = rig.ready("sdd", {"navigator.patience": REJOINING})
     trip = set_off(client)
     stack.kill(node)
     if node != "icr_estimator":
@@ -90,32 +92,32 @@ def test_a_node_is_killed_and_restarted(rig: Rig, node: str) -> None:
         assert asked_again.result.error_code == 207
         client.run(2.0)
         trip = Action(client).go(NEAR)
-    assert_arrived(client, trip.end(150), NEAR)
+    assert_arrived(client, trip.end(REJOINING), NEAR)
 
 
 def test_odometry_finds_its_place_in_a_given_map_again(rig: Rig, tmp_path: Path) -> None:
-    stack, client = rig.ready("skdd", {**known_room(tmp_path), "navigator.patience": 120.0})
+    stack, client = rig.ready("skdd", {**known_room(tmp_path), "navigator.patience": REJOINING})
     trip = set_off(client)
     client.run(0.5)
     stack.kill("odometry")
     stack.start(["odometry"])
-    assert_arrived(client, trip.end(150), NEAR)
+    assert_arrived(client, trip.end(REJOINING), NEAR)
 
 
 def test_a_robot_that_lost_both_pose_and_map_waits_to_be_told(rig: Rig) -> None:
-    stack, client = rig.ready("sdd", {"navigator.patience": 120.0})
+    stack, client = rig.ready("sdd", {"navigator.patience": REJOINING})
     trip = set_off(client)
     for node in ("odometry", "mapper"):
         stack.kill(node)
     stack.start(["odometry", "mapper"])
-    client.wait_said("odometry", "restarted", within=120)
+    client.wait_said("odometry", "restarted", within=REJOINING)
     wait_rest(client, STOPPING)
     client.run(1.0)
     resting = client.truth.pose
     client.run(3.0)
     assert client.truth.pose.distance(resting) < 0.01
     tell_pose(client, resting)
-    assert_arrived(client, trip.end(), NEAR)
+    assert_arrived(client, trip.end(REJOINING), NEAR)
 
 
 def test_nodes_that_are_told_to_exit_leave_things_in_order(rig: Rig) -> None:

@@ -97,7 +97,8 @@ def test_colcon_installs_one_package_with_or_without_colcon_cargo(workspace: Pat
 @pytest.mark.parametrize("robot", ["sdd", "skdd", "tdd"])
 def test_the_installed_simulation_drives_to_a_goal(rig: Rig, workspace: Path, robot: str) -> None:
     group, client = rig.processes(), rig.client()
-    (group.folder / "fast.yaml").write_text("/**: {ros__parameters: {ros.simulation.speed: 10.0}}")
+    settings = "{ros.simulation.speed: 10.0, navigator.patience: 600.0}"
+    (group.folder / "fast.yaml").write_text(f"/**: {{ros__parameters: {settings}}}")
     launch(group, workspace, f"robot:={robot}", f"params_file:={group.folder}/fast.yaml")
     client.wait_ready()
     radius = client.call(GetParameters, "controller/get_parameters", names=["robot.wheel_radius"]).values[0]
@@ -111,9 +112,14 @@ def test_the_installed_simulation_drives_to_a_goal(rig: Rig, workspace: Path, ro
     nodes = {Path(child.exe()).name: child for child in children if Path(child.exe()).parent == folder}
     assert sorted(nodes) == sorted(EVERYTHING), "the demo starts the same"
     nodes["optimizer"].send_signal(signal.SIGKILL)
-    client.wait_said("navigator", "optimizer")
+    # The respawn may be over before the simulator's clock goes on, so no node need ever miss the optimizer.
+    launcher = psutil.Process(group.running["play_launch"].pid)
+    known = set(children)
+    client.wait("a new process", lambda: set(launcher.children(recursive=True)) - known, 600)
+    client.said["optimizer"].clear()
+    client.wait_said("optimizer", "idle", within=600)
     client.wait_ready()
-    assert_arrived(client, Action(client).go(BESIDE).end(), BESIDE)
+    assert_arrived(client, Action(client).go(BESIDE).end(600), BESIDE)
 
 
 def test_two_robots_run_in_two_namespaces_from_one_file(rig: Rig, workspace: Path) -> None:

@@ -121,7 +121,7 @@ class Client:
             well = all(node in self.status and self.status[node].level == DiagnosticStatus.OK for node in nodes)
             return well and bool(self.trace) and self._goals.get_subscription_count() > 0
 
-        self.wait("the nodes to be ready", ready, 120)
+        self.wait("the nodes to be ready", ready, 900)
 
     def wait_said(self, node: str, *words: str, within: float = 30.0) -> str:
         """Waits until a node has had all these words in one message on /diagnostics."""
@@ -145,7 +145,7 @@ class Client:
 
     def call(self, kind: Any, service: str, **fields: object) -> Any:
         client = self.node.create_client(kind, service)
-        self.wait(f"the service {service}", client.service_is_ready, 120)
+        self.wait(f"the service {service}", client.service_is_ready, 900)
         future = client.call_async(kind.Request(**fields))
         self.wait(f"an answer from {service}", future.done, 120)
         self.node.destroy_client(client)
