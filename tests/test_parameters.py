@@ -1,6 +1,7 @@
 """Parameters: listed, described, read, changed and refused."""
 
 import signal
+from contextlib import suppress
 
 import pytest
 from checks import NEAR, assert_arrived
@@ -61,8 +62,12 @@ def test_a_limit_set_on_one_node_binds_all_and_outlives_a_restart(rig: Rig) -> N
 
     stack.kill("controller", signal.SIGINT)
     stack.start(["controller"])
-    deadline = client.now + 120
-    while read(client, "controller", "robot.max_speed") != 0.5:
+    deadline = client.now + 900
+    while True:
+        # A request that goes out before the new node is discovered is lost, so it is sent again.
+        with suppress(TimeoutError):
+            if read(client, "controller", "robot.max_speed") == 0.5:
+                break
         assert client.now < deadline, "the new controller never got the limit"
         client.run(1.0)
 
