@@ -100,6 +100,7 @@ def test_odometry_finds_its_place_in_a_given_map_again(rig: Rig, tmp_path: Path)
     trip = set_off(client)
     client.run(0.5)
     stack.kill("odometry")
+    wait_rest(client, STOPPING)
     stack.start(["odometry"])
     assert_arrived(client, trip.end(REJOINING), NEAR)
 

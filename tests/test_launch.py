@@ -111,6 +111,9 @@ def test_the_installed_simulation_drives_to_a_goal(rig: Rig, workspace: Path, ro
     children = [child for child in children if child.status() != psutil.STATUS_ZOMBIE]
     nodes = {Path(child.exe()).name: child for child in children if Path(child.exe()).parent == folder}
     assert sorted(nodes) == sorted(EVERYTHING), "the demo starts the same"
+    # Respawning does not depend on the robot, so one run shows it.
+    if robot != "sdd":
+        return
     nodes["optimizer"].send_signal(signal.SIGKILL)
     # The respawn may be over before the simulator's clock goes on, so no node need ever miss the optimizer.
     launcher = psutil.Process(group.running["play_launch"].pid)

@@ -100,8 +100,9 @@ impl Start {
             self.place(odometer, pose);
         }
         let last = self.last_poses.as_ref().and_then(|poses| turn.accept(poses, |message| odometry(&message)));
+        // A simulator's clock may have stood still since the crash, so the pose can be as new as this process.
         if let Some(last) = last
-            && self.last_poses.take().is_some_and(|_| last.stamp < start)
+            && self.last_poses.take().is_some_and(|_| last.stamp < start + 1e-3)
         {
             odometer.on_initial_pose(self.stopping_place(&last));
             self.borrowed_map = (!ros.has_given_map()).then(|| turn.ports.input(topics::map(ros)).ok()).flatten();
