@@ -17,8 +17,6 @@ NAVIGATION = ("odometry", "mapper", "global_planner", "optimizer", "icr_estimato
 EVERYTHING = (*NAVIGATION, "simulator")
 # Higher ones would use ports that Linux hands out to other programs.
 DOMAINS = range(77, 102)
-# Runs a command where Fast DDS can make no shared memory, and so uses UDP.
-WITHOUT_SHARED_MEMORY = ("unshare", "--mount", "sh", "-c", 'mount -t tmpfs -o ro none /dev/shm && exec "$@"', "sh")
 
 
 @contextmanager
@@ -58,12 +56,8 @@ class Processes:
             "ROS_LOG_DIR": str(folder / "ros"),
         }
         self.running: dict[str, subprocess.Popen[bytes]] = {}
-        self._killed: set[str] = set()
 
     def spawn(self, name: str, command: Sequence[str]) -> None:
-        # The successor of a killed process sometimes stays deaf, apparently on the shared-memory port left behind.
-        if name in self._killed and os.environ.get("DDNAV_ISOLATED"):
-            command = [*WITHOUT_SHARED_MEMORY, *command]
         with (self.folder / f"{name}.log").open("ab") as log:
             self.running[name] = subprocess.Popen(
                 ["setpriv", "--pdeathsig", "TERM", *command],
@@ -84,8 +78,6 @@ class Processes:
     def kill(self, name: str, number: signal.Signals = signal.SIGKILL) -> int:
         """Ends one process on purpose, and gives its exit code."""
         self.send(name, number)
-        if number == signal.SIGKILL:
-            self._killed.add(name)
         return self.running.pop(name).wait(30)
 
     def dead(self) -> list[str]:

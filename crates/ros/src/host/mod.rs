@@ -6,6 +6,7 @@ mod diagnostics;
 mod graph;
 mod parameters;
 mod ports;
+mod stale_ports;
 mod watch;
 mod witness;
 

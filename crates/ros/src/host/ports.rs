@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
+use std::fs::File;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
@@ -12,7 +13,7 @@ use r2r::qos::ReliabilityPolicy;
 use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupport};
 
 use super::watch::{Need, Watch};
-use super::{Complaints, Every, StartError};
+use super::{Complaints, Every, StartError, stale_ports};
 use crate::topics::Topic;
 
 /// The most messages taken from one subscription between two steps, so that a flood cannot starve the node.
@@ -28,12 +29,14 @@ pub(crate) struct Ports {
     pumps: Vec<Box<dyn FnMut() -> Option<bool>>>,
     watches: Vec<Watch>,
     watch_timer: Every,
+    _stale_ports: Vec<File>,
 }
 
 impl Ports {
     pub(crate) fn new(name: &str) -> Result<Self, StartError> {
+        let _stale_ports = stale_ports::occupy();
         let node = r2r::Node::create(context()?, name, "")?;
-        Ok(Self { node, pumps: Vec::new(), watches: Vec::new(), watch_timer: Every::new(0.25) })
+        Ok(Self { node, pumps: Vec::new(), watches: Vec::new(), watch_timer: Every::new(0.25), _stale_ports })
     }
 
     pub(crate) fn logger(&self) -> &str {
