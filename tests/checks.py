@@ -9,7 +9,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rig.client import Client
 from rig.geometry import Pose
 from rig.stack import ROOT
-from rig.trips import Trip
+from rig.trips import Action, Trip
 
 # The robot starts at the origin. A box stands between it and NEAR, and FAR is in the next room.
 HOME = Pose(0.0, 0.0, 0.0)
@@ -20,6 +20,8 @@ BESIDE = Pose(0.8, -1.2, -1.0)
 TRUE_TOLERANCE = 0.12
 # Of the sdd robot's 1 m/s. Its top speed falls while it turns.
 FULL_SPEED = 0.8
+# Seconds in which the robot is at rest after losing a node: the time-outs on the way, then braking.
+STOPPING = 3.5
 
 
 def shared(relative: str) -> Path:
@@ -55,6 +57,13 @@ def tell_pose(client: Client, pose: Pose) -> None:
 
 def wait_full_speed(client: Client) -> None:
     client.wait("full speed", lambda: client.truth.speed > FULL_SPEED)
+
+
+def set_off(client: Client) -> Trip:
+    trip = Action(client).go(NEAR)
+    wait_full_speed(client)
+    client.said.clear()
+    return trip
 
 
 def wait_rest(client: Client, within: float) -> None:

@@ -53,12 +53,13 @@ impl Role for GlobalPlannerNode {
             plan: ports.output(topics::PLAN)?,
             get_plan: ports.service("get_plan")?,
             compute_path: ActionServer::new(ports, "compute_path_to_pose", failed)?,
-            witnesses: Witnesses::new(ports)?,
+            witnesses: Witnesses::new(ports, config)?,
         })
     }
 
     fn configure(&mut self, config: &Config) {
         self.planner.configure(config);
+        self.witnesses.configure(config);
         self.unknown = Unknown::for_mapper(config, config.ros.has_given_map());
     }
 
@@ -69,7 +70,6 @@ impl Role for GlobalPlannerNode {
         }
         self.answer_get_plan(turn);
         self.answer_compute_path(turn);
-        self.witnesses.watch();
     }
 
     fn status(&self, now: f64) -> Status {
@@ -97,7 +97,9 @@ impl GlobalPlannerNode {
         if let Some(running) = turn.accept(&self.trajectories, |message| trajectory(&message, &ros.odom_frame)) {
             self.planner.on_trajectory(&running);
         }
-        if let Some(mission) = turn.accept(&self.missions, |message| mission(&message, &ros.map_frame)) {
+        let mission = turn.accept(&self.missions, |message| mission(&message, &ros.map_frame));
+        let is_abandoned = self.witnesses.watch(turn, mission.is_some());
+        if let Some(mission) = mission.filter(|_| !is_abandoned) {
             self.planner.on_mission(turn.now, &mission);
         }
     }

@@ -9,13 +9,13 @@ use r2r::nav2_msgs::action::{FollowWaypoints, NavigateThroughPoses, NavigateToPo
 use r2r::nav2_msgs::msg::MissedWaypoint;
 
 use crate::convert::geometry::{duration, header, stamped_pose};
-use crate::host::{ActionServer, GoalId, GoalState, Input, Need, Ports, Turn, Witness};
+use crate::host::{ActionServer, GoalId, GoalState, Input, Need, Ports, Turn};
 use crate::inputs::Frames;
 use crate::topics;
 
-const TO_POSE: &str = "navigate_to_pose";
-const THROUGH: &str = "navigate_through_poses";
-const WAYPOINTS: &str = "follow_waypoints";
+pub(super) const TO_POSE: &str = "navigate_to_pose";
+pub(super) const THROUGH: &str = "navigate_through_poses";
+pub(super) const WAYPOINTS: &str = "follow_waypoints";
 
 /// An action's result with this error, if any.
 macro_rules! result {
@@ -173,37 +173,14 @@ fn waypoints_result(error: Option<&PlanError>, missed_waypoints: Vec<MissedWaypo
     result!(FollowWaypoints, error, missed_waypoints)
 }
 
-fn to_pose_failed(error: &PlanError) -> NavigateToPose::Result {
+pub(super) fn to_pose_failed(error: &PlanError) -> NavigateToPose::Result {
     result!(NavigateToPose, Some(error))
 }
 
-fn through_failed(error: &PlanError) -> NavigateThroughPoses::Result {
+pub(super) fn through_failed(error: &PlanError) -> NavigateThroughPoses::Result {
     result!(NavigateThroughPoses, Some(error))
 }
 
-fn waypoints_failed(error: &PlanError) -> FollowWaypoints::Result {
+pub(super) fn waypoints_failed(error: &PlanError) -> FollowWaypoints::Result {
     waypoints_result(Some(error), Vec::new())
-}
-
-/// For another process: releases the clients of a navigator that has crashed.
-pub(crate) struct Witnesses(
-    Witness<NavigateToPose::Action>,
-    Witness<NavigateThroughPoses::Action>,
-    Witness<FollowWaypoints::Action>,
-);
-
-impl Witnesses {
-    pub(crate) fn new(ports: &mut Ports) -> r2r::Result<Self> {
-        Ok(Self(
-            Witness::new(ports, TO_POSE, to_pose_failed)?,
-            Witness::new(ports, THROUGH, through_failed)?,
-            Witness::new(ports, WAYPOINTS, waypoints_failed)?,
-        ))
-    }
-
-    pub(crate) fn watch(&mut self) {
-        self.0.watch();
-        self.1.watch();
-        self.2.watch();
-    }
 }

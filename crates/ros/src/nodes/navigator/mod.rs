@@ -3,9 +3,9 @@
 mod actions;
 mod lifecycle;
 mod peers;
+mod witnesses;
 
 use actions::Actions;
-pub(crate) use actions::Witnesses;
 use ddnav_core::{Config, Status};
 use ddnav_planner::Navigator;
 use lifecycle::Lifecycle;
@@ -14,6 +14,7 @@ use r2r::geometry_msgs::msg::PolygonStamped;
 use r2r::nav_msgs::msg::Path;
 use r2r::std_msgs::msg::Empty;
 use r2r::trajectory_msgs::msg::JointTrajectory;
+pub(crate) use witnesses::Witnesses;
 
 use super::odometry::LastPose;
 use crate::convert::geometry::{header, outline};

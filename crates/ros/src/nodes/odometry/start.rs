@@ -100,9 +100,9 @@ impl Start {
             self.place(odometer, pose);
         }
         let last = self.last_poses.as_ref().and_then(|poses| turn.accept(poses, |message| odometry(&message)));
-        // A simulator's clock may have stood still since the crash, so the pose can be as new as this process.
+        // Until this process has told its place, any pose is its predecessor's, whatever the clock has done since.
         if let Some(last) = last
-            && self.last_poses.take().is_some_and(|_| last.stamp < start + 1e-3)
+            && self.last_poses.take().is_some_and(|_| self.phase != Phase::Placed || last.stamp <= start)
         {
             odometer.on_initial_pose(self.stopping_place(&last));
             self.borrowed_map = (!ros.has_given_map()).then(|| turn.ports.input(topics::map(ros)).ok()).flatten();

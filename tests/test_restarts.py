@@ -1,0 +1,187 @@
+"""Nodes that are frozen, killed and restarted at full speed. Nothing is touched, and no client is left waiting."""
+
+import re
+import signal
+from pathlib import Path
+
+import pytest
+from action_msgs.msg import GoalStatus
+from checks import (
+    BESIDE,
+    NEAR,
+    STOPPING,
+    assert_arrived,
+    assert_untouched,
+    failure_code,
+    known_room,
+    set_off,
+    tell_pose,
+    wait_rest,
+)
+from conftest import Rig
+from geometry_msgs.msg import Twist
+from nav2_msgs.action import NavigateToPose
+from nav_msgs.msg import Odometry
+from rig.client import LATCHED
+from rig.geometry import stamp
+from rig.stack import EVERYTHING, NAVIGATION, Stack
+from rig.trips import Action
+from std_msgs.msg import Header
+
+# Who misses each node, and the word for it.
+WITNESSES = {
+    "odometry": ("controller", "odom"),
+    "mapper": ("navigator", "map"),
+    "global_planner": ("navigator", "planner"),
+    "optimizer": ("navigator", "optimizer"),
+    "icr_estimator": ("controller", "/icr"),
+    "controller": ("navigator", "controller"),
+    "navigator": ("global_planner", "navigator"),
+}
+# Simulated seconds for a restarted node to rejoin. Discovery can take many real seconds, and the clock runs fast.
+REJOINING = 900.0
+
+
+@pytest.mark.parametrize("node", NAVIGATION)
+def test_a_node_is_frozen(rig: Rig, node: str) -> None:
+    stack, client = rig.ready()
+    trip = set_off(client)
+    stack.send(node, signal.SIGSTOP)
+    client.run(2.0)
+    stack.send(node, signal.SIGCONT)
+    client.wait_said(*WITNESSES[node], within=2)
+    assert_arrived(client, trip.end(), NEAR)
+
+
+@pytest.mark.parametrize("node", NAVIGATION)
+def test_a_node_is_killed_and_restarted(rig: Rig, node: str) -> None:
+    stack, client = rig.ready("sdd", {"navigator.patience": REJOINING})
+    trip = set_off(client)
+    stack.kill(node)
+    if node != "icr_estimator":
+        wait_rest(client, STOPPING)
+        assert client.truth.pose.distance(NEAR) > 0.5
+    client.wait_said(*WITNESSES[node], within=3)
+    stack.start([node])
+    if node == "navigator":
+        assert failure_code(trip) == 207
+        service = NavigateToPose.Impl.GetResultService
+        asked_again = client.call(service, "navigate_to_pose/_action/get_result", goal_id=trip.handle.goal_id)
+        assert asked_again.result.error_code == 207
+        client.run(2.0)
+        trip = Action(client).go(NEAR)
+    assert_arrived(client, trip.end(REJOINING), NEAR)
+
+
+@pytest.mark.parametrize(
+    ("node", "code"),
+    [
+        ("odometry", 102),
+        ("mapper", 207),
+        ("global_planner", 207),
+        ("optimizer", 207),
+        ("controller", 207),
+        ("navigator", 207),
+    ],
+)
+def test_a_node_that_stays_dead_fails_the_goal_with_a_code(rig: Rig, node: str, code: int) -> None:
+    stack, client = rig.ready("sdd", {"navigator.patience": 5.0})
+    trip = set_off(client)
+    stack.kill(node)
+    assert failure_code(trip) == code
+    wait_rest(client, 0)
+    assert_untouched(client)
+
+
+def test_a_navigator_that_wakes_too_late_does_not_drive_to_the_aborted_goal(rig: Rig) -> None:
+    stack, client = rig.ready("sdd", {"navigator.patience": 5.0})
+    trip = set_off(client)
+    stack.send("navigator", signal.SIGSTOP)
+    assert failure_code(trip) == 207
+    resting = client.truth.pose
+    stack.send("navigator", signal.SIGCONT)
+    client.wait_said("navigator", "timeout", within=REJOINING)
+    client.run(7.0)
+    assert client.truth.pose.distance(resting) < 0.01
+    assert_arrived(client, Action(client).go(NEAR).end(), NEAR)
+
+
+def listening_ports(stack: Stack, node: str) -> set[str]:
+    """Fast DDS names a thread after each shared-memory port that it listens to."""
+    threads = Path(f"/proc/{stack.running[node].pid}/task").glob("*/comm")
+    return {name for thread in threads if re.fullmatch(r"dds\.shm\.\d+\n", name := thread.read_text())}
+
+
+def test_a_restarted_node_keeps_off_the_ports_that_its_peers_may_still_write_to(rig: Rig) -> None:
+    stack, client = rig.ready()
+    before = listening_ports(stack, "icr_estimator")
+    if not before:
+        pytest.skip("this middleware has no shared-memory ports")
+    # Peers notice the death of a listener that was waiting, and let go of its port, but not while they are frozen.
+    stack.send("simulator", signal.SIGSTOP)
+    stack.kill("icr_estimator")
+    client.said.clear()
+    stack.start(["icr_estimator"])
+    client.wait_said("icr_estimator", "nothing has come on /clock")
+    assert listening_ports(stack, "icr_estimator").isdisjoint(before)
+    stack.send("simulator", signal.SIGCONT)
+    client.wait_ready()
+
+
+@pytest.mark.parametrize("pause", [0.0, STOPPING])
+def test_odometry_finds_its_place_in_a_given_map_again(rig: Rig, tmp_path: Path, pause: float) -> None:
+    stack, client = rig.ready("skdd", {**known_room(tmp_path), "navigator.patience": REJOINING})
+    trip = set_off(client)
+    client.run(0.5)
+    stack.kill("odometry")
+    client.run(pause)
+    stack.start(["odometry"])
+    assert_arrived(client, trip.end(REJOINING), NEAR)
+
+
+def test_odometry_takes_up_a_last_pose_that_is_newer_than_its_start(rig: Rig) -> None:
+    stack, client = rig.stack(), rig.client()
+    last_pose = client.node.create_publisher(Odometry, "last_pose", LATCHED)
+    last_pose.publish(Odometry(header=Header(stamp=stamp(1e6), frame_id="map")))
+    stack.start(["simulator"], {"initialpose": "unheard"})
+    stack.start(["odometry"])
+    client.wait_said("odometry", "restarted", within=REJOINING)
+
+
+def test_a_robot_that_lost_both_pose_and_map_waits_to_be_told(rig: Rig) -> None:
+    stack, client = rig.ready("sdd", {"navigator.patience": REJOINING})
+    trip = set_off(client)
+    for node in ("odometry", "mapper"):
+        stack.kill(node)
+    stack.start(["odometry", "mapper"])
+    client.wait_said("odometry", "restarted", within=REJOINING)
+    wait_rest(client, STOPPING)
+    client.run(1.0)
+    resting = client.truth.pose
+    client.run(3.0)
+    assert client.truth.pose.distance(resting) < 0.01
+    tell_pose(client, resting)
+    assert_arrived(client, trip.end(REJOINING), NEAR)
+
+
+def test_nodes_that_are_told_to_exit_leave_things_in_order(rig: Rig) -> None:
+    stack, client = rig.ready()
+    commands = client.listen(Twist, "cmd_vel")
+    trip = set_off(client)
+    assert commands[-1].linear.x > 0.5
+    assert stack.kill("controller", signal.SIGTERM) == 0
+    client.wait("a command of zero", lambda: commands[-1] == Twist(), 60)
+    assert stack.kill("navigator", signal.SIGINT) == 0
+    status, result = trip.end()
+    assert (status, result.error_code) == (GoalStatus.STATUS_ABORTED, 207)
+    assert_untouched(client)
+
+
+@pytest.mark.parametrize("order", [EVERYTHING[::-1], (*EVERYTHING[2::3], *EVERYTHING[1::3], *EVERYTHING[::3])])
+def test_the_nodes_start_in_any_order(rig: Rig, order: tuple[str, ...]) -> None:
+    stack, client = rig.stack("sdd", {"ros.simulation.speed": 3.0}), rig.client()
+    for node in order:
+        stack.start([node])
+        client.wait(node, lambda node=node: node in client.status, 120)  # type: ignore[misc]
+    client.wait_ready()
+    assert_arrived(client, Action(client).go(BESIDE).end(), BESIDE)
