@@ -168,7 +168,29 @@ impl Velocity {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
     use super::*;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn written_poses_read_back([x, y, yaw] in [-1e7..1e7, -1e-3..1e-3, -3.0..3.0], form in 0..4usize) {
+            let (separator, mark) = [(",", "."), ("; ", ","), (" ", "."), (" , ", ".")][form];
+            let text = format!("{x};{y:e};{yaw}").replace('.', mark).replace(';', separator);
+            prop_assert_eq!(text.parse(), Ok(Pose::new(x, y, yaw)));
+        }
+
+        #[test]
+        fn any_text_gives_a_finite_pose_or_one_line(text in "([-0-9.e]{0,5}|nan|inf|é)([,; \n]([-0-9.e]{0,5}|1e999)){1,3}") {
+            match text.parse::<Pose>() {
+                Ok(pose) => prop_assert!([pose.x, pose.y, pose.yaw].iter().all(|value| value.is_finite())),
+                Err(error) => prop_assert_eq!(error.to_string().lines().count(), 1),
+            }
+        }
+    }
 
     #[test]
     fn composition_agrees_with_isometries() {

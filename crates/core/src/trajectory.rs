@@ -277,6 +277,28 @@ mod tests {
     }
 
     #[test]
+    fn files_with_wild_numbers_are_refused_or_usable() {
+        const WILD: [f64; 8] = [0.0, -1.0, 1e-300, 1e-9, 1e5, 1e9, 1e300, -1e300];
+        let (mut rng, mut accepted) = (Xoshiro256PlusPlus::seed_from_u64(1), 0);
+        for _ in 0..1000 {
+            let mut or_wild = |sound: f64| *WILD.get(rng.random_range(0..100)).unwrap_or(&sound);
+            let knots = [0.0, 0.7, 2.5].map(|t| Knot {
+                t: or_wild(t),
+                yaw: [t, 0.5, 0.1].map(&mut or_wild),
+                arc: [t, 1.0, 0.0].map(&mut or_wild),
+            });
+            let start = [1.0, 2.0].map(&mut or_wild);
+            let file = serde_json::json!({"version": 1, "start": start, "icr_x": or_wild(0.2), "knots": knots});
+            let Ok(trajectory) = serde_json::from_str::<Trajectory>(&file.to_string()) else { continue };
+            let state = trajectory.state(0.2 * trajectory.duration());
+            assert!((state.pose.position().norm() + state.pose.yaw + state.speed + state.acceleration).is_finite());
+            assert_eq!(serde_json::json!(trajectory), file);
+            accepted += 1;
+        }
+        assert!((100..900).contains(&accepted), "{accepted}");
+    }
+
+    #[test]
     fn version_1_files_open_whole_and_malformed_ones_do_not() {
         let file = r#"{"version":1,"start":[1.0,2.0],"icr_x":0.2,"knots":[{"t":0.0,"yaw":[0.0,0.0,0.0],"arc":[0.0,0.0,0.0]},{"t":2.0,"yaw":[0.0,0.0,0.0],"arc":[3.0,0.0,0.0]}]}"#;
         let trajectory: Trajectory = serde_json::from_str(file).unwrap();
