@@ -10,8 +10,7 @@ use rand::rngs::Xoshiro256PlusPlus as Random;
 use rand::{RngExt, SeedableRng};
 use serde_json::json;
 
-use crate::common::{Error, Output, Robot, progress_bar};
-use crate::plan::load_map;
+use crate::common::{Error, Output, Robot, load_map, progress_bar};
 
 /// Brute force gets this many comparisons of a corner with a cell. On a larger map it checks a sample of the corners.
 const COMPARISONS: usize = 2_000_000_000;

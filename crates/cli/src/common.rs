@@ -1,4 +1,4 @@
-//! What the commands share: errors and exit codes, output, `--robot`, and progress bars.
+//! What the commands share: errors and exit codes, output, `--robot`, files, and progress bars.
 
 use std::fmt::Display;
 use std::io::Write;
@@ -7,6 +7,7 @@ use std::process::ExitCode;
 
 use clap::error::ErrorKind;
 use ddnav_core::{Config, InputError, PlanError};
+use ddnav_map::Grid;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 /// Why a command ends without its result.
@@ -84,6 +85,15 @@ impl Robot {
     pub(crate) fn load(&self) -> Result<Config, Error> {
         Ok(Config::load(&self.robot)?)
     }
+}
+
+/// Loads a map, and shows its warnings.
+pub(crate) fn load_map(path: &Path) -> Result<Grid, Error> {
+    let (grid, warnings) = Grid::load(path)?;
+    for warning in warnings {
+        eprintln!("warning: {warning}");
+    }
+    Ok(grid)
 }
 
 /// A bar on standard error, shown only on a terminal.

@@ -6,8 +6,7 @@ use ddnav_core::{InputError, Pose};
 use ddnav_sim::{Recording, Sample, Scenario, World};
 use serde_json::json;
 
-use crate::common::{Error, Output, Robot};
-use crate::plan::load_map;
+use crate::common::{Error, Output, Robot, load_map};
 use crate::{picture, table};
 
 #[derive(clap::Args)]

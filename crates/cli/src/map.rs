@@ -5,8 +5,7 @@ use std::path::PathBuf;
 use ddnav_map::Grid;
 use serde_json::json;
 
-use crate::common::{Error, Output};
-use crate::plan::load_map;
+use crate::common::{Error, Output, load_map};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {

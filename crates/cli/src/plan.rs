@@ -1,14 +1,13 @@
 //! `ddnav plan`: one trajectory on a map.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use cpu_time::ThreadTime;
 use ddnav_core::Pose;
-use ddnav_map::Grid;
 use ddnav_planner::Planner;
 use serde_json::json;
 
-use crate::common::{Error, Output, Robot, write_file};
+use crate::common::{Error, Output, Robot, load_map, write_file};
 use crate::picture;
 
 /// Seconds between the samples that measure the length and the clearance.
@@ -59,13 +58,4 @@ pub(crate) fn run(arguments: &Arguments, output: Output) -> Result<(), Error> {
         format!("{length:.2} m in {duration:.2} s, at least {clearance:.3} m from obstacles; planned in {ms:.2} ms"),
     );
     Ok(())
-}
-
-/// Loads a map, and shows its warnings.
-pub(crate) fn load_map(path: &Path) -> Result<Grid, Error> {
-    let (grid, warnings) = Grid::load(path)?;
-    for warning in warnings {
-        eprintln!("warning: {warning}");
-    }
-    Ok(grid)
 }

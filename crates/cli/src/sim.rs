@@ -8,9 +8,8 @@ use ddnav_core::{Config, Failure, PlanError, Pose};
 use ddnav_sim::{ClosedLoop, Knowledge, Recording, Scenario, World};
 use serde::Serialize;
 
-use crate::common::{Error, Output, Robot, progress_bar, write_file};
+use crate::common::{Error, Output, Robot, load_map, progress_bar, write_file};
 use crate::picture;
-use crate::plan::load_map;
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {

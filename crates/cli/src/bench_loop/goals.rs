@@ -11,8 +11,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use serde::Serialize;
 
 use super::{Threads, free_pose, mean};
-use crate::common::{Error, Output};
-use crate::plan::load_map;
+use crate::common::{Error, Output, load_map};
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {

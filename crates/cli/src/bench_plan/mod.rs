@@ -13,7 +13,7 @@ use ddnav_core::config::{Solver, Value};
 use ddnav_planner::Planner;
 use serde_json::json;
 
-use crate::common::{Error, Output, progress_bar, write_file};
+use crate::common::{Error, Output, load_map, progress_bar, write_file};
 use suite::{BANDS, Maker, Query, Set};
 use table::{Measures, Outcome, Summary};
 
@@ -69,7 +69,7 @@ pub(crate) fn run(arguments: &Arguments, output: Output) -> Result<(), Error> {
     let mut maker = Maker::new(&config, arguments.seed);
     let sets = match (&arguments.suite, &arguments.map) {
         (Some(folder), _) => suite::load(folder)?,
-        (None, Some(map)) => vec![maker.set("map".into(), crate::plan::load_map(map)?, &[(1.0, f64::MAX)], count(100))],
+        (None, Some(map)) => vec![maker.set("map".into(), load_map(map)?, &[(1.0, f64::MAX)], count(100))],
         (None, None) => maker.paper(count(20))?,
     };
     if sets.iter().all(|set| set.queries.is_empty()) {

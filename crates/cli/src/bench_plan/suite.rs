@@ -3,6 +3,7 @@
 use std::f64::consts::PI;
 use std::path::Path;
 
+use ddnav_core::limits::MAX_TABLE_BYTES;
 use ddnav_core::{Config, Point, Pose, text};
 use ddnav_map::{Esdf, Grid, Unknown};
 use ddnav_planner::Search;
@@ -11,7 +12,6 @@ use rand::{RngExt, SeedableRng};
 
 use crate::common::Error;
 
-const MAX_TABLE_BYTES: u64 = 64 << 20;
 /// The paper's maps are 20 m square, in cells of 0.1 m.
 const CELLS: usize = 200;
 const RESOLUTION: f64 = 0.1;
