@@ -8,6 +8,8 @@ use crate::motion::Inertial;
 
 /// Readings past these are not of a ground robot: rad/s, and m/s².
 const LIMITS: (f64, f64) = (50.0, 500.0);
+/// The rate changes by no more than this vibration, rad/s, and this acceleration, rad/s². More is a glitch.
+const LARGEST_CHANGE: (f64, f64) = (2.0, 60.0);
 /// Readings that stay the same to the last bit for this long are stuck, s.
 const STUCK: f64 = 0.03;
 /// The time over which the specific force is averaged to find its unit and which way is up, s.
@@ -23,8 +25,14 @@ pub(crate) struct ImuReader {
 }
 
 impl ImuReader {
-    pub(crate) fn is_valid(imu: &Imu) -> bool {
-        imu.angular_velocity.norm() < LIMITS.0 && imu.linear_acceleration.norm() < LIMITS.1
+    /// Whether a robot can feel this, so soon after the last reading that was taken.
+    pub(crate) fn accepts(&self, imu: &Imu) -> bool {
+        let follows = |previous: Imu| {
+            let allowed = LARGEST_CHANGE.0 + LARGEST_CHANGE.1 * (imu.stamp - previous.stamp).abs();
+            (imu.angular_velocity - previous.angular_velocity).norm() < allowed
+        };
+        let is_possible = imu.angular_velocity.norm() < LIMITS.0 && imu.linear_acceleration.norm() < LIMITS.1;
+        is_possible && self.previous.is_none_or(follows)
     }
 
     /// What the base felt since the previous reading, unless the IMU is stuck or its mounting is wrong.

@@ -14,8 +14,12 @@ const LOST_WINDOW: (f64, f64) = (2.0, 0.8);
 const PERIOD: f64 = 0.19;
 /// The pose is lost after this many bad fits in a row.
 const PATIENCE: u32 = 5;
-/// The edge of the unknown is taken for a surface only if that explains this much more of a scan.
+/// Another pose, or the edge of the unknown as a surface, is taken only if it explains this much more of a scan.
 const CLEARLY_BETTER: f64 = 0.1;
+/// With this share of its beams through walls, a pose is in doubt. With the second, and a poor fit, it is wrong.
+const PIERCING: (f64, f64) = (0.05, 0.25);
+/// Searched once a second while in doubt.
+const DOUBT_WINDOW: (f64, f64) = (2.5, 0.1);
 /// Fewer points say nothing.
 const MIN_POINTS: usize = 10;
 
@@ -32,6 +36,7 @@ pub(crate) struct Localizer {
     fix: Option<(Pose, Matrix3<f64>)>,
     fitted_at: Option<f64>,
     bad_fits: u32,
+    doubtful_fits: u32,
 }
 
 impl Localizer {
@@ -96,6 +101,10 @@ impl Localizer {
             belief = Belief { pose: guess, ..prior };
             self.bad_fits += 1;
         } else {
+            self.doubtful_fits = if is_doubtful(&alignment, &belief.pose, sensor) { self.doubtful_fits + 1 } else { 0 };
+            if self.doubtful_fits == PATIENCE {
+                (belief, self.doubtful_fits) = (rival(&alignment, &belief.pose, sensor).unwrap_or(belief), 0);
+            }
             let transform = belief.pose * in_odom.inverse();
             (self.map_from_odom, self.bad_fits) = (Pose { yaw: wrap_angle(transform.yaw), ..transform }, 0);
         }
@@ -120,9 +129,27 @@ fn drift(from: &Pose, to: &Pose) -> Matrix3<f64> {
 /// Whether the scan cannot have been taken at `pose`. Things that the map lacks may hide most of it, so points
 /// off the walls prove nothing; beams that pass through walls do.
 fn contradicts(alignment: &Alignment, pose: &Pose, sensor: Point) -> bool {
-    if alignment.misfit(pose, 4.0 * alignment.noise) < 0.4 {
-        return false;
-    }
+    misfit(alignment, pose) >= 0.4 && piercing(alignment, pose, sensor) > PIERCING.1
+}
+
+/// A pose that has slid along a corridor still fits most of the scan, and only a few beams give it away.
+fn is_doubtful(alignment: &Alignment, pose: &Pose, sensor: Point) -> bool {
+    misfit(alignment, pose) > CLEARLY_BETTER && piercing(alignment, pose, sensor) > PIERCING.0
+}
+
+/// A pose nearby that fits clearly better, and sends far fewer beams through walls.
+fn rival(alignment: &Alignment, pose: &Pose, sensor: Point) -> Option<Belief> {
+    let found = alignment.refine(&Belief::new(alignment.search(pose, DOUBT_WINDOW), (0.05, 0.02)));
+    let fits_better = misfit(alignment, &found.pose) < misfit(alignment, pose) - CLEARLY_BETTER;
+    (fits_better && 3.0 * piercing(alignment, &found.pose, sensor) < piercing(alignment, pose, sensor)).then_some(found)
+}
+
+fn misfit(alignment: &Alignment, pose: &Pose) -> f64 {
+    alignment.misfit(pose, 4.0 * alignment.noise)
+}
+
+/// The share of the beams that pass through a wall of the map.
+fn piercing(alignment: &Alignment, pose: &Pose, sensor: Point) -> f64 {
     let (field, from) = (alignment.field, pose.transform(sensor));
     let pierces = |point: &&Point| {
         let ray = pose.transform(**point) - from;
@@ -137,5 +164,5 @@ fn contradicts(alignment: &Alignment, pose: &Pose, sensor: Point) -> bool {
         false
     };
     let beams = alignment.points.iter().step_by(3);
-    beams.clone().filter(pierces).count() * 4 > beams.len()
+    beams.clone().filter(pierces).count() as f64 / beams.len() as f64
 }

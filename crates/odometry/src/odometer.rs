@@ -8,7 +8,6 @@ use nalgebra::{Isometry3, Matrix3};
 use crate::clock::{Clock, Sensor, Verdict};
 use crate::external::External;
 use crate::history::{MEMORY, Sweep};
-use crate::imu::ImuReader;
 use crate::localizer::Localizer;
 use crate::output::Easing;
 use crate::reckoning::Reckoning;
@@ -94,7 +93,7 @@ impl Odometer {
 
     /// Takes a reading of the IMU.
     pub fn on_imu(&mut self, imu: &Imu) -> Option<Odometry> {
-        self.admit(Sensor::Imu, imu.stamp, ImuReader::is_valid(imu) && is_mounting(&imu.mount))?;
+        self.admit(Sensor::Imu, imu.stamp, self.reckoning.imu.accepts(imu) && is_mounting(&imu.mount))?;
         self.reckoning.on_imu(imu);
         self.publish()
     }

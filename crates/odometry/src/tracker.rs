@@ -114,18 +114,25 @@ impl Tracker {
         }
         let found = search.then(|| recovery::search(sample, &self.map, reckoning, &config.robot)).flatten();
         let prior = reckoning.filter.clone();
-        let mut chosen = prior.clone();
+        let mut jolted = None;
         for jump in [Isometry3::identity()].into_iter().chain(found) {
             reckoning.filter.clone_from(&prior);
             reckoning.filter.state.pose *= jump;
             reckoning.loosen(JOLT.0, JOLT.1);
             let fit = self.register(sample, reckoning, config);
             if !fit.is_bad() && fit.on * 10 > best.on * 11 && fit.on * 5 > self.support * 2 {
-                (best, chosen) = (fit, reckoning.filter.clone());
-                reckoning.distrust_wheels();
+                (best, jolted) = (fit, Some(reckoning.filter.clone()));
             }
         }
-        reckoning.filter = chosen;
+        reckoning.filter = prior;
+        if let Some(filter) = jolted {
+            // One scan may be mistimed, so it takes a second to overrule both the IMU and the wheels.
+            if !search && self.misfits == 0 && reckoning.has_imu() && reckoning.has_wheels() {
+                return None;
+            }
+            reckoning.filter = filter;
+            reckoning.distrust_wheels();
+        }
         // A full scan from much the same place cannot have lost nearly all of the map from sight.
         let vanished = best.on * 8 < self.support && self.support > 40 && sample.sparse.len() >= self.support;
         (!(best.is_bad() || (vanished && !self.has_moved(reckoning, (1.0, 1.0))))).then_some(best)

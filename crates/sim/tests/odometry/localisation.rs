@@ -102,3 +102,28 @@ fn it_localises_in_a_map_whose_walls_load_as_unknown() {
     let score = rig.drive("among grey walls", 1.0, faultless);
     assert!(score.position < 0.05 && score.status.level == Level::Ok);
 }
+
+/// A robot that stands at the origin of a long, narrow room, with these blocks in its map only.
+fn in_a_long_room(gone: &[[f64; 4]], told: Pose) -> Rig {
+    let room = |blocks| World::room([-4.0, -2.0, 5.0, 2.0], blocks, &[]);
+    let mut rig = Rig::new(&robot("sdd"), room(&[]), Pose::default(), |_| (0.0, 0.0));
+    rig.odometer.on_map(&room(gone).to_grid(0.05).unwrap());
+    rig.odometer.on_initial_pose(told);
+    rig
+}
+
+#[test]
+fn a_pose_that_has_slid_along_the_walls_is_put_right() {
+    let mut rig = in_a_long_room(&[], Pose::new(2.0, 0.0, 0.0));
+    assert!(rig.drive("slid", 0.5, faultless).position > 0.8);
+    rig.drive("doubting", 1.5, faultless);
+    assert!(rig.drive("put right", 0.5, faultless).position < 0.03);
+}
+
+#[test]
+fn a_mapped_wall_that_is_gone_does_not_move_the_robot() {
+    let mut rig = in_a_long_room(&[[3.5, -2.0, 3.7, 2.0]], Pose::default());
+    rig.drive("converging", 0.5, faultless);
+    let score = rig.drive("without the wall", 4.0, faultless);
+    assert!(score.position < 0.03 && score.status.level == Level::Ok);
+}

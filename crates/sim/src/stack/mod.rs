@@ -1,5 +1,8 @@
 //! The seven nodes, wired as the launch file wires them.
 
+#[cfg(test)]
+mod glitches;
+
 use std::time::Duration;
 
 use cpu_time::ThreadTime;
