@@ -7,7 +7,16 @@ use serde_json::Value;
 
 /// The exit code, standard output and standard error of `ddnav` run in `folder`.
 fn ddnav(folder: &Path, arguments: &str) -> (i32, String, String) {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_ddnav"));
+    run(&mut Command::new(env!("CARGO_BIN_EXE_ddnav")), folder, arguments)
+}
+
+/// The same with at most 1 GB of memory.
+fn capped_ddnav(folder: &Path, arguments: &str) -> (i32, String, String) {
+    let shell = ["-c", r#"ulimit -v 1000000 && exec "$0" "$@""#, env!("CARGO_BIN_EXE_ddnav")];
+    run(Command::new("sh").args(shell), folder, arguments)
+}
+
+fn run(command: &mut Command, folder: &Path, arguments: &str) -> (i32, String, String) {
     let output = command.current_dir(folder).args(arguments.split(' ')).output().unwrap();
     let text = |bytes| String::from_utf8(bytes).unwrap();
     (output.status.code().unwrap(), text(output.stdout), text(output.stderr))
@@ -84,6 +93,45 @@ fn bad_input_exits_2_with_one_line() {
             code == 2 && output.is_empty() && errors.lines().count() == 1 && errors.contains(cause),
             "{arguments}: {errors}"
         );
+    }
+}
+
+#[test]
+fn input_over_the_limits_is_refused_with_the_cause() {
+    let folder = room();
+    // Each file is its head and then zeros, which take no room on disk.
+    let write = |name: &str, head: &[u8], length: u64| {
+        std::fs::write(folder.path().join(name), head).unwrap();
+        let file = std::fs::File::options().write(true).open(folder.path().join(name)).unwrap();
+        file.set_len(head.len() as u64 + length).unwrap();
+    };
+    let yaml = std::fs::read_to_string(folder.path().join("room.yaml")).unwrap();
+    for (name, head, length) in [("vast", "P5 40000 40000 255\n", 1_600_000_000), ("liar", "P5 10000 10000 255\n", 9)] {
+        write(&format!("{name}.pgm"), head.as_bytes(), length);
+        write(&format!("{name}.yaml"), yaml.replace("room", name).as_bytes(), 0);
+    }
+    let aliases = (1..30).map(|n| format!("a{n}: &a{n} [{}]\n", format!("*a{}, ", n - 1).repeat(9)));
+    write("aliases.yaml", format!("a0: &a0 [1, 2]\n{}", aliases.collect::<String>()).as_bytes(), 0);
+    write("deep.yaml", &[b'['; 500_000], 0);
+    write("long.yaml", b"", 2 << 30);
+    write("long.csv", b"t,wheel_left,wheel_right,x,y,yaw\n", 2 << 30);
+    write("long.clf", b"FLASER 1000000000 ", 2 << 30);
+    write("liar.mcap", &[&b"\x89MCAP0\r\n\x05"[..], &(2_u64 << 30).to_le_bytes()].concat(), 2 << 30);
+    for (arguments, status, cause) in [
+        ("map info vast.yaml", 2, "limit"),
+        ("map info liar.yaml", 2, "cut short"),
+        ("map info aliases.yaml", 2, "not valid YAML"),
+        ("params --robot aliases.yaml", 2, "not valid YAML"),
+        ("params --robot deep.yaml", 2, "not valid YAML"),
+        ("params --robot long.yaml", 2, "limit"),
+        ("calibrate long.csv --wheel-radius 0.1 --track 0.4", 2, "limit"),
+        ("replay long.clf", 2, "neither an MCAP bag nor a CARMEN log"),
+        ("replay liar.mcap", 2, "limit"),
+        ("sim --map room.yaml --unknown --start 0,0,0 --goal 1e9,0,0", 1, "goal_outside_map"),
+        ("sim --start 0,0,0 --goal 1e6,1e6,0", 1, "goal_outside_map"),
+    ] {
+        let (code, _, errors) = capped_ddnav(folder.path(), arguments);
+        assert!(code == status && errors.contains(cause), "{arguments}: {code}, {errors}");
     }
 }
 
