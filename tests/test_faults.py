@@ -14,12 +14,15 @@ from checks import (
     wait_rest,
 )
 from conftest import Rig
+from nav2_msgs.action import NavigateToPose
+from rclpy.action import ActionClient
+from rclpy.qos import QoSProfile
 from rig.client import Client
 from rig.geometry import Pose
 from rig.stack import NAVIGATION, Stack
 from rig.trips import Action, Clicks
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Imu, JointState, LaserScan
+from sensor_msgs.msg import Imu, JointState, LaserScan, PointCloud2
 from stand_ins import Localizer, Relay
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
@@ -27,9 +30,9 @@ from tf2_msgs.msg import TFMessage
 SENSORS = {"scan": LaserScan, "imu": Imu, "joint_states": JointState}
 
 
-def with_relays(rig: Rig, kinds: dict[str, type]) -> tuple[Stack, Client, dict[str, Relay]]:
+def with_relays(rig: Rig, kinds: dict[str, type], robot: str = "sdd") -> tuple[Stack, Client, dict[str, Relay]]:
     """A ready stack whose simulator speaks these topics through the test."""
-    stack, client = rig.stack(), rig.client()
+    stack, client = rig.stack(robot), rig.client()
     relays = {topic: Relay(client, kind, f"raw/{topic}", topic) for topic, kind in kinds.items()}
     stack.start(["simulator"], {topic: f"raw/{topic}" for topic in kinds})
     stack.start(NAVIGATION)
@@ -48,6 +51,18 @@ def test_a_sensor_fails(rig: Rig, topic: str, word: str, fault: str) -> None:
         assert abs(client.truth.speed) < 0.01, "a blind robot stops"
     client.wait_said("odometry", word, within=0)
     relays[topic].fault = ""
+    assert_arrived(client, trip.end(), NEAR)
+
+
+@pytest.mark.parametrize("fault", ["silent", "late", "repeat"])
+def test_a_3d_lidar_fails(rig: Rig, fault: str) -> None:
+    _, client, relays = with_relays(rig, {"points": PointCloud2}, "skdd")
+    trip = set_off(client)
+    relays["points"].fault = fault
+    client.run(2.5)
+    assert abs(client.truth.speed) < 0.01, "a blind robot stops"
+    client.wait_said("odometry", "lidar", within=0)
+    relays["points"].fault = ""
     assert_arrived(client, trip.end(), NEAR)
 
 
@@ -125,6 +140,28 @@ def test_a_flood_of_goals_ends_at_the_newest(rig: Rig) -> None:
     assert first.end()[0] == GoalStatus.STATUS_ABORTED
     assert_arrived(client, clicks.drive(NEAR), NEAR)
     assert max(len(statuses.status_list) for statuses in clicks.statuses) <= 66
+
+
+def test_a_flood_of_action_goals_gets_an_answer_for_each(rig: Rig) -> None:
+    _, client = rig.ready()
+    deep = QoSProfile(depth=1000)
+    actions = ActionClient(
+        client.node, NavigateToPose, "navigate_to_pose", goal_service_qos_profile=deep, result_service_qos_profile=deep
+    )
+    first, endings = set_off(client), []
+
+    def flood() -> None:
+        for index in range(4):
+            sent = actions.send_goal_async(NavigateToPose.Goal(pose=Pose(4.0 + 0.2 * index, 1.2, 0.0).stamped()))
+            sent.add_done_callback(lambda accepted: endings.append(accepted.result().get_result_async()))
+
+    for _ in range(100):
+        flood()
+        client.run(0.02)
+    client.wait("each goal to be accepted", lambda: len(endings) == 400)
+    assert_arrived(client, Action(client).go(NEAR).end(), NEAR)
+    client.wait("each goal's result", lambda: all(ending.done() for ending in endings))
+    assert {ending.result().status for ending in [first.ending, *endings]} == {GoalStatus.STATUS_ABORTED}
 
 
 def test_a_flood_of_scans_does_no_harm(rig: Rig) -> None:
