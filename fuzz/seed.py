@@ -6,14 +6,6 @@ import zlib
 from pathlib import Path
 
 HERE = Path(__file__).parent
-TARGETS = {
-    "bag": ["bag", "ros_message"],
-    "cloud": ["cloud"],
-    "map": ["map_yaml", "map_image"],
-    "settings": ["robot_file", "pose", "trajectory"],
-    "text_log": ["csv", "carmen"],
-}
-"""Each target's parsers, in the order in which its first byte numbers them."""
 POINTS = struct.pack("<8f", 1, 2, 0.5, 0.01, -3, 1, 0, 0.02)
 
 
@@ -39,7 +31,7 @@ def numbers(code: str, *values: float) -> list[tuple[str, float]]:
 
 
 def messages() -> dict[str, bytes]:
-    """In the order in which the ros_message target numbers the types."""
+    """In the order in which the cdr target numbers the types."""
     stamp, pose, zeros = numbers("I", 9, 5), numbers("d", 1, 2, 0, 0, 0, 0, 1), numbers("d", *[0] * 36)
     fields: list[str | tuple[str, float]] = []
     for index, name in enumerate(["x", "y", "z", "time"]):
@@ -95,23 +87,22 @@ def seeds() -> dict[str, list[bytes]]:
     robot = b"ROBOTLASER1 0 -1.5 3 1.5 50 0.1 0 3 1 2 3 0 1 2 0 1 2 0 0 0 0 0 0 10.5 host 1\n"
     layout = b"".join(struct.pack("<BIB", name, 4 * name % 16, 7) for name in [0, 1, 2, 3, 7])
     return {
-        "bag": bags(),
         "carmen": [front, robot, bz2.compress(front)],
+        "cdr": [bytes([number]) + message for number, message in enumerate(messages().values())],
         "cloud": [struct.pack("<d4IB", 9.5, 1, 2, 16, 32, 0) + layout + POINTS],
         "csv": [b"t,x,window\n0.5,1e-2,a\n", b'title\r\n"T [s]";x\r\n1.234,5;-2\r\n', "t\tx\n1\t2".encode("utf-16")],
         "map_image": images(),
         "map_yaml": [yaml.encode(), yaml.encode("utf-16")],
+        "mcap": bags(),
+        "movingai": [b"version 1\n0\ta.map\t2\t2\t0\t0\t1\t1\t1.41\n\0type octile\nheight 2\nwidth 2\nmap\n.@\nT.\n"],
         "pose": [b"-1.5,2,5e-2", b"(1,5; 2; 0,3)"],
         "robot_file": [path.read_bytes() for path in sorted((HERE / "../config/robots").glob("*.yaml"))],
-        "ros_message": [bytes([number]) + message for number, message in enumerate(messages().values())],
         "trajectory": [f'{{"version":1,"start":[1,2],"icr_x":0.2,"knots":[{knots}]}}'.encode()],
     }
 
 
 def main() -> None:
-    by_parser = seeds()
-    for target, parsers in TARGETS.items():
-        inputs = [bytes([choice]) + data for choice, parser in enumerate(parsers) for data in by_parser[parser]]
+    for target, inputs in seeds().items():
         folder = HERE / "corpus" / target
         folder.mkdir(parents=True, exist_ok=True)
         for number, data in enumerate(inputs):
