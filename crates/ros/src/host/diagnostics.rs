@@ -18,7 +18,8 @@ const LOG_PERIOD: Duration = Duration::from_secs(5);
 const COMPLAINT_LIFE: Duration = Duration::from_millis(1500);
 /// While the nodes are finding each other, what they lack is not worth a line.
 const START_UP: Duration = Duration::from_secs(3);
-const DIAGNOSTICS_PERIOD: Duration = Duration::from_secs(1);
+/// Seconds between two messages on `/diagnostics`, if nothing changes.
+const DIAGNOSTICS_PERIOD: f64 = 1.0;
 /// Seconds between two reports to the other nodes, if nothing changes.
 const HEARTBEAT: f64 = 0.2;
 /// Names from messages end up in complaints, and may be of any length.
@@ -80,7 +81,8 @@ pub(super) struct Diagnostics {
     peers: Option<Output<DiagnosticStatus>>,
     heartbeat: Every,
     last: Status,
-    last_published: Instant,
+    /// When it was last published, by the computer's clock and by the node's. A simulator's may stand, or run fast.
+    last_published: (Instant, f64),
     /// How many complaints were logged, and how many stood, when last published.
     last_complaints: (u64, usize),
     /// When each kind of status was last logged.
@@ -99,7 +101,7 @@ impl Diagnostics {
             peers: reports.then(|| ports.output(topics::STATUS)).transpose()?,
             heartbeat: Every::new(HEARTBEAT),
             last: Status::default(),
-            last_published: Instant::now(),
+            last_published: (Instant::now(), 0.0),
             last_complaints: (0, 0),
             logged: BTreeMap::new(),
             // So that the first word that all is well is logged too.
@@ -118,7 +120,8 @@ impl Diagnostics {
             peers.send(&status_message(self.role, status));
         }
         let complained = (complaints.logged, complaints.current().count());
-        if changed || complained != self.last_complaints || self.last_published.elapsed() >= DIAGNOSTICS_PERIOD {
+        let age = self.last_published.0.elapsed().as_secs_f64().max((now - self.last_published.1).abs());
+        if changed || complained != self.last_complaints || age >= DIAGNOSTICS_PERIOD {
             self.log(status);
             self.publish(now, status, complaints);
             (self.last, self.last_complaints) = (status.clone(), complained);
@@ -150,6 +153,6 @@ impl Diagnostics {
             message.message = format!("{}; {complaint}", message.message);
         }
         self.diagnostics.send(&DiagnosticArray { header: header(now, ""), status: vec![message] });
-        self.last_published = Instant::now();
+        self.last_published = (Instant::now(), now);
     }
 }
