@@ -72,6 +72,7 @@ def cases() -> Iterator[Case]:
     yield Case("controller", "trajectory", "lacks", trajectory([0, 1], [0.0] * 2))
     yield Case("optimizer", "robot_state", "two joints", MultiDOFJointState())
     yield Case("controller", "icr", "impossible", Vector3Stamped(vector=Vector3(y=-0.2, z=0.2)))
+    yield Case("global_planner", "icr", "impossible", Vector3Stamped(vector=Vector3(x=1e3, y=0.2, z=-0.2)))
     yield Case("controller", "drive_gains", "seven", Float64MultiArray(data=[1.0]))
     yield Case("optimizer", "plan", "not finite", Path(header=NOWHERE.header, poses=[NOWHERE] * 3))
     yield Case("global_planner", "active_goal", "not finite", Path(header=NOWHERE.header, poses=[NOWHERE]))

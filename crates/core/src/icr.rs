@@ -1,6 +1,7 @@
 //! The kinematic model: instantaneous centres of rotation (ICRs).
 
 use crate::Velocity;
+use crate::limits::MAX_ICR;
 
 /// Where the body and the two sides turn about, in the body frame. An ideal two-wheeled robot has `x = 0` and
 /// `y_left = -y_right =` half its track; skidding moves them outwards.
@@ -38,9 +39,9 @@ impl Icr {
         [forward - yaw_rate * self.y_left, forward - yaw_rate * self.y_right]
     }
 
-    /// Whether the values are finite and the left ICR is left of the right one.
+    /// Whether the values are within the [limit](MAX_ICR), and the left ICR is left of the right one.
     pub fn is_valid(&self) -> bool {
-        self.x.is_finite() && self.track().is_finite() && self.track() > 0.0
+        self.x.abs() <= MAX_ICR.0 && self.y_left.abs().max(self.y_right.abs()) <= MAX_ICR.1 && self.track() > 0.0
     }
 }
 

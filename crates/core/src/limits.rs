@@ -12,6 +12,8 @@ pub const MAX_YAML_BYTES: u64 = 1 << 20;
 pub const MAX_FOOTPRINT_CORNERS: usize = 256;
 /// Distance from the body's origin to its outline, in metres.
 pub const MAX_BODY_REACH: f64 = 10.0;
+/// Distance from the body's origin to its pivot, and sideways to the ICR of either side, in metres.
+pub const MAX_ICR: (f64, f64) = (10.0, 100.0);
 /// Knots in a trajectory.
 pub const MAX_KNOTS: usize = 100_000;
 /// Duration of a trajectory, in seconds.

@@ -8,6 +8,8 @@ use crate::Search;
 
 /// While exploring, this much open space is kept beyond the map and the places asked for, in metres.
 const SURROUNDINGS: f64 = 2.0;
+/// While idle, no more cells of open space than this are kept.
+const SPARE_CELLS: usize = 4_000_000;
 
 pub(super) struct Atlas {
     /// The last whole map, as it came.
@@ -52,6 +54,14 @@ impl Atlas {
 
     pub(super) fn patch(&mut self, window: &Esdf) {
         self.window = self.apply(window).then(|| window.clone());
+    }
+
+    /// Gives back the open space of far goals, which would cost time and memory for ever.
+    pub(super) fn shrink(&mut self, config: &Config) {
+        if self.esdf.width() * self.esdf.height() > self.grid.cells().len() + SPARE_CELLS {
+            self.extent = None;
+            self.configure(config);
+        }
     }
 
     pub(super) fn is_passable(&self, route: &[Waypoint]) -> bool {

@@ -127,7 +127,10 @@ impl GlobalPlanner {
         let is_active = !self.mission.poses.is_empty() && self.mission_heard.is_within(HEARTBEAT_TIMEOUT, now);
         let outcome = match (is_active, self.mission.poses.is_empty()) {
             (true, _) => self.update_route(now),
-            (false, true) => Ok(Status::ok("idle")),
+            (false, true) => {
+                self.atlas.iter_mut().for_each(|atlas| atlas.shrink(&self.config));
+                Ok(Status::ok("idle"))
+            }
             (false, false) => Err(Failure::StaleInput.because("the navigator has gone silent")),
         };
         if outcome.is_err() || !is_active {
@@ -229,4 +232,33 @@ fn replaces(fresh: &[Waypoint], kept: &[Waypoint]) -> bool {
         point(fresh, distance).zip(point(kept, distance)).is_some_and(|(a, b)| (a - b).norm() < 0.25 + 0.1 * distance)
     });
     sets_off_alike && !path::is_oriented(kept) || path::length(fresh) < path::length(kept) * (1.0 - share) - metres
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn open_square() -> Grid {
+        Grid::new(40, 40, 0.05, Pose::default(), vec![Grid::FREE; 1600]).unwrap()
+    }
+
+    #[test]
+    fn a_pivot_far_from_the_body_is_refused() {
+        let (config, home) = (Config::default(), Pose::new(1.0, 1.0, 0.0));
+        let esdf = ddnav_map::Esdf::new(&open_square(), Unknown::Open);
+        let refusal = crate::Search::new(&config, &esdf).find(&esdf, home, home, 1e12).unwrap_err();
+        assert_eq!(refusal.failure, Failure::InvalidInput);
+    }
+
+    #[test]
+    fn the_room_made_for_a_far_goal_is_given_back() {
+        let (mut planner, home) = (GlobalPlanner::new(&Config::default()), Pose::new(1.0, 1.0, 0.0));
+        planner.on_map(&open_square(), Unknown::Open);
+        let width = |planner: &GlobalPlanner| planner.atlas.as_ref().unwrap().esdf().width();
+        planner.path(home, Pose::new(110.0, 110.0, 0.0)).unwrap();
+        assert!(width(&planner) > 2000);
+        planner.step(0.0);
+        assert_eq!(width(&planner), 40);
+        assert_eq!(planner.path(home, Pose::new(-9.0, 1.0, 0.0)).unwrap().len(), 2);
+    }
 }

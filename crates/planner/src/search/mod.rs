@@ -19,6 +19,7 @@ mod shape;
 #[cfg(test)]
 mod tests;
 
+use ddnav_core::limits::MAX_ICR;
 use ddnav_core::msg::Waypoint;
 use ddnav_core::{Config, Failure, InputError, PlanError, Point, Pose};
 use ddnav_map::Esdf;
@@ -141,6 +142,8 @@ impl Search {
         let ends = [(start, "start", Failure::StartOutside), (goal, "goal", Failure::GoalOutside)];
         if !is_finite(start) || !is_finite(goal) || !icr_x.is_finite() {
             Err(Failure::InvalidInput.because("the start, the goal or the pivot is not finite"))
+        } else if icr_x.abs() > MAX_ICR.0 {
+            Err(Failure::InvalidInput.because(format!("the pivot is more than {} m from the body's origin", MAX_ICR.0)))
         } else if let Some((pose, name, failure)) =
             ends.iter().find(|end| esdf.lattice().cell(end.0.position()).is_none())
         {

@@ -9,7 +9,7 @@ use rand::{RngExt, SeedableRng};
 use super::Stack;
 use crate::{Readings, Simulator, World};
 
-const GOAL: Pose = Pose::new(6.0, 0.5, 0.0);
+pub(super) const GOAL: Pose = Pose::new(6.0, 0.5, 0.0);
 /// Of each sign. The smaller ones pass every check of a single message.
 const WILD: [f64; 10] = [0.0, 0.3, 2.0, 9.0, 45.0, 400.0, 1e5, 1e12, 3e38, f64::NAN];
 /// The last three are of a 2D lidar only.
@@ -63,13 +63,19 @@ struct Glitch {
     readings: usize,
 }
 
-fn drive(robot: &str, is_known: bool, glitch: &Glitch) -> Result<(), String> {
+/// A robot that has just been sent round a box to [`GOAL`].
+pub(super) fn set_off(robot: &str, is_known: bool) -> (Simulator, Stack) {
     let config = Config::load(robot).unwrap();
     let world = World::room([-2.0, -3.0, 8.0, 3.0], &[[2.6, -0.6, 3.4, 0.4]], &[[-1.4, 2.4, 0.2], [5.0, -1.4, 0.2]]);
     let given = is_known.then(|| world.to_grid(config.mapper.resolution).unwrap());
     let mut stack = Stack::new(&config, given.as_ref(), Pose::default());
-    let (mut simulator, mut unspoilt) = (Simulator::new(&config, world, Pose::default(), 1), glitch.readings);
     stack.navigator.start(0.0, Task::Through(vec![GOAL]));
+    (Simulator::new(&config, world, Pose::default(), 1), stack)
+}
+
+fn drive(robot: &str, is_known: bool, glitch: &Glitch) -> Result<(), String> {
+    let (mut simulator, mut stack) = set_off(robot, is_known);
+    let mut unspoilt = glitch.readings;
     while stack.outcomes.is_empty() && simulator.time() < 60.0 {
         let (mut readings, now) = (simulator.step(), simulator.time());
         if now > glitch.moment && unspoilt > 0 && spoil(&mut readings, glitch.field, glitch.wild).is_some() {

@@ -1,13 +1,15 @@
 //! The seven nodes, wired as the launch file wires them.
 
 #[cfg(test)]
+mod forgeries;
+#[cfg(test)]
 mod glitches;
 
 use std::time::Duration;
 
 use cpu_time::ThreadTime;
 use ddnav_control::{Controller, IcrEstimator};
-use ddnav_core::msg::{Command, Odometry, Route, TimedTrajectory};
+use ddnav_core::msg::{Command, Odometry, Route, Slip, TimedTrajectory};
 use ddnav_core::{Config, Level, Pose, Status};
 use ddnav_map::{Grid, Mapper};
 use ddnav_odometry::Odometer;
@@ -100,11 +102,15 @@ impl Stack {
         self.navigator.on_odometry(odometry);
         self.navigator.on_status(Source::Odometry, &self.odometer.status(odometry.stamp));
         if let Some(slip) = self.estimator.on_odometry(odometry) {
-            self.odometer.on_slip(&slip);
-            self.global_planner.on_slip(&slip);
-            self.optimizer.on_slip(&slip);
-            self.controller.on_slip(&slip);
+            self.share_slip(&slip);
         }
+    }
+
+    fn share_slip(&mut self, slip: &Slip) {
+        self.odometer.on_slip(slip);
+        self.global_planner.on_slip(slip);
+        self.optimizer.on_slip(slip);
+        self.controller.on_slip(slip);
     }
 
     fn map(&mut self, now: f64) {
