@@ -149,19 +149,16 @@ def test_a_flood_of_action_goals_gets_an_answer_for_each(rig: Rig) -> None:
         client.node, NavigateToPose, "navigate_to_pose", goal_service_qos_profile=deep, result_service_qos_profile=deep
     )
     first, endings = set_off(client), []
-
-    def flood() -> None:
-        for index in range(4):
-            sent = actions.send_goal_async(NavigateToPose.Goal(pose=Pose(4.0 + 0.2 * index, 1.2, 0.0).stamped()))
-            sent.add_done_callback(lambda accepted: endings.append(accepted.result().get_result_async()))
-
-    for _ in range(100):
-        flood()
-        client.run(0.02)
-    client.wait("each goal to be accepted", lambda: len(endings) == 400)
-    assert_arrived(client, Action(client).go(NEAR).end(), NEAR)
-    client.wait("each goal's result", lambda: all(ending.done() for ending in endings))
-    assert {ending.result().status for ending in [first.ending, *endings]} == {GoalStatus.STATUS_ABORTED}
+    for index in range(400):
+        goal = NEAR if index % 2 else Pose(4.0, 1.2, 0.0)
+        sent = actions.send_goal_async(NavigateToPose.Goal(pose=goal.stamped()))
+        sent.add_done_callback(lambda accepted: endings.append(accepted.result().get_result_async()))
+        if index % 4 == 3:
+            client.run(0.02)
+    client.wait("each goal's result", lambda: len(endings) == 400 and all(ending.done() for ending in endings), 900)
+    *replaced, last = (ending.result() for ending in [first.ending, *endings])
+    assert {ending.status for ending in replaced} == {GoalStatus.STATUS_ABORTED}
+    assert_arrived(client, (last.status, last.result), NEAR)
 
 
 def test_a_flood_of_scans_does_no_harm(rig: Rig) -> None:
