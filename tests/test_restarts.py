@@ -68,6 +68,8 @@ def test_a_node_is_killed_and_restarted(rig: Rig, node: str) -> None:
         service = NavigateToPose.Impl.GetResultService
         asked_again = client.call(service, "navigate_to_pose/_action/get_result", goal_id=trip.handle.goal_id)
         assert asked_again.result.error_code == 207
+        client.said.clear()
+        client.wait_said("navigator", "idle", within=REJOINING)
         client.run(2.0)
         trip = Action(client).go(NEAR)
     assert_arrived(client, trip.end(REJOINING), NEAR)
@@ -91,6 +93,18 @@ def test_a_node_that_stays_dead_fails_the_goal_with_a_code(rig: Rig, node: str, 
     assert failure_code(trip) == code
     wait_rest(client, 0)
     assert_untouched(client)
+
+
+def test_a_lost_goal_is_answered_for_though_the_new_navigator_does_not_hear(rig: Rig) -> None:
+    stack, client = rig.ready("sdd", {"navigator.patience": REJOINING})
+    trip = set_off(client)
+    stack.kill("navigator")
+    stack.start(["navigator"])
+    assert trip.end(REJOINING)[1].error_code == 207
+    stack.kill("navigator")
+    service = NavigateToPose.Impl.GetResultService
+    asked_again = client.call(service, "navigate_to_pose/_action/get_result", goal_id=trip.handle.goal_id)
+    assert asked_again.result.error_code == 207
 
 
 def test_a_navigator_that_wakes_too_late_does_not_drive_to_the_aborted_goal(rig: Rig) -> None:

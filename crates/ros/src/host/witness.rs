@@ -8,8 +8,9 @@ use super::action::{GoalState, respond, unknown_goal};
 use super::{GoalId, Input, Ports, Service};
 use crate::topics;
 
-/// The most requests that are kept.
+/// The most requests, and the most lost goals, that are kept.
 const MOST_HELD: usize = 256;
+const MOST_LOST: usize = 8;
 
 /// A client asks for its result once, and that request dies with the server. So a second process takes a copy of
 /// each, and answers it if the server comes back without the goal, or stays away.
@@ -20,6 +21,8 @@ pub(crate) struct Witness<A: WrappedActionTypeSupport> {
     running: Vec<GoalId>,
     /// Those of them that were given up in the server's absence.
     abandoned: Vec<GoalId>,
+    /// The goals that died with a server. A client may ask for one before it has found the successor.
+    lost: Vec<GoalId>,
     failed: fn(&PlanError) -> A::Result,
 }
 
@@ -32,6 +35,7 @@ impl<A: WrappedActionTypeSupport + 'static> Witness<A> {
             held: Vec::new(),
             running: Vec::new(),
             abandoned: Vec::new(),
+            lost: Vec::new(),
             failed,
         })
     }
@@ -43,9 +47,9 @@ impl<A: WrappedActionTypeSupport + 'static> Witness<A> {
         self.held.drain(..self.held.len().saturating_sub(MOST_HELD));
 
         if let Some(GoalStatusArray { status_list: goals }) = self.statuses.take() {
-            let mut lost = std::mem::take(&mut self.running);
-            lost.retain(|id| goals.iter().all(|goal| goal.goal_info.goal_id != *id));
-            self.abort(&lost, &unknown_goal());
+            let is_gone = |id: &GoalId| goals.iter().all(|goal| goal.goal_info.goal_id != *id);
+            self.lost.extend(self.running.drain(..).filter(is_gone));
+            self.lost.drain(..self.lost.len().saturating_sub(MOST_LOST));
             let running = goals.into_iter().filter(|goal| goal.status < GoalState::Succeeded as i8);
             self.running = running.map(|goal| goal.goal_info.goal_id).collect();
             self.abandoned.retain(|id| self.running.contains(id));
@@ -53,16 +57,11 @@ impl<A: WrappedActionTypeSupport + 'static> Witness<A> {
         if is_absent {
             self.abandoned.clone_from(&self.running);
         }
-        if self.abandoned.is_empty() {
-            return false;
+        let silent = || Failure::Timeout.because("the navigator has stayed silent");
+        for (id, request) in self.held.extract_if(.., |(id, _)| self.lost.contains(id) || self.abandoned.contains(id)) {
+            let error = if self.lost.contains(&id) { unknown_goal() } else { silent() };
+            respond::<A>(request, GoalState::Aborted, &(self.failed)(&error));
         }
-        self.abort(&self.abandoned.clone(), &Failure::Timeout.because("the navigator has stayed silent"));
-        true
-    }
-
-    fn abort(&mut self, goals: &[GoalId], error: &PlanError) {
-        for (_, request) in self.held.extract_if(.., |(id, _)| goals.contains(id)) {
-            respond::<A>(request, GoalState::Aborted, &(self.failed)(error));
-        }
+        !self.abandoned.is_empty()
     }
 }
