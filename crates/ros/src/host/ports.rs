@@ -18,6 +18,8 @@ use crate::topics::Topic;
 
 /// The most messages taken from one subscription between two steps, so that a flood cannot starve the node.
 const MOST_ROUNDS: usize = 100;
+/// Requests and replies that may wait. One that is dropped leaves its client waiting for ever.
+const SERVICE_DEPTH: usize = 1000;
 /// A spin that takes longer than this has slept.
 const WAITED: Duration = Duration::from_millis(5);
 
@@ -65,8 +67,8 @@ impl Ports {
     }
 
     pub(crate) fn service<S: WrappedServiceTypeSupport + 'static>(&mut self, name: &str) -> r2r::Result<Service<S>> {
-        let stream = self.node.create_service(name, QosProfile::services_default().keep_last(MOST_ROUNDS))?;
-        Ok(self.queue(name, stream, MOST_ROUNDS, false))
+        let stream = self.node.create_service(name, QosProfile::services_default().keep_last(SERVICE_DEPTH))?;
+        Ok(self.queue(name, stream, SERVICE_DEPTH, false))
     }
 
     fn queue<T: 'static>(
