@@ -22,6 +22,8 @@ TRUE_TOLERANCE = 0.12
 FULL_SPEED = 0.8
 # Seconds in which the robot is at rest after losing a node: the time-outs on the way, then braking.
 STOPPING = 3.5
+# Simulated seconds for a restarted node to rejoin. Discovery can take many real seconds, and the clock runs fast.
+REJOINING = 900.0
 
 
 def shared(relative: str) -> Path:

@@ -41,28 +41,19 @@ def with_relays(rig: Rig, kinds: dict[str, type], robot: str = "sdd") -> tuple[S
 
 
 @pytest.mark.parametrize("fault", ["silent", "late", "repeat"])
-@pytest.mark.parametrize(("topic", "word"), [("scan", "lidar"), ("imu", "IMU"), ("joint_states", "wheel")])
+@pytest.mark.parametrize(
+    ("topic", "word"), [("scan", "lidar"), ("points", "lidar"), ("imu", "IMU"), ("joint_states", "wheel")]
+)
 def test_a_sensor_fails(rig: Rig, topic: str, word: str, fault: str) -> None:
-    _, client, relays = with_relays(rig, {topic: SENSORS[topic]})
+    robot, kind = ("skdd", PointCloud2) if topic == "points" else ("sdd", SENSORS[topic])
+    _, client, relays = with_relays(rig, {topic: kind}, robot)
     trip = set_off(client)
     relays[topic].fault = fault
     client.run(2.5)
-    if topic == "scan":
+    if word == "lidar":
         assert abs(client.truth.speed) < 0.01, "a blind robot stops"
     client.wait_said("odometry", word, within=0)
     relays[topic].fault = ""
-    assert_arrived(client, trip.end(), NEAR)
-
-
-@pytest.mark.parametrize("fault", ["silent", "late", "repeat"])
-def test_a_3d_lidar_fails(rig: Rig, fault: str) -> None:
-    _, client, relays = with_relays(rig, {"points": PointCloud2}, "skdd")
-    trip = set_off(client)
-    relays["points"].fault = fault
-    client.run(2.5)
-    assert abs(client.truth.speed) < 0.01, "a blind robot stops"
-    client.wait_said("odometry", "lidar", within=0)
-    relays["points"].fault = ""
     assert_arrived(client, trip.end(), NEAR)
 
 
@@ -148,6 +139,7 @@ def test_a_flood_of_action_goals_gets_an_answer_for_each(rig: Rig) -> None:
     actions = ActionClient(
         client.node, NavigateToPose, "navigate_to_pose", goal_service_qos_profile=deep, result_service_qos_profile=deep
     )
+    client.wait("the action", actions.server_is_ready, 900)
     first, endings = set_off(client), []
     for index in range(400):
         goal = NEAR if index % 2 else Pose(4.0, 1.2, 0.0)

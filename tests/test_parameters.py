@@ -1,7 +1,6 @@
 """Parameters: listed, described, read, changed and refused."""
 
 import signal
-from contextlib import suppress
 
 import pytest
 from checks import NEAR, assert_arrived
@@ -61,15 +60,9 @@ def test_a_limit_set_on_one_node_binds_all_and_outlives_a_restart(rig: Rig) -> N
     assert 0.4 < max(truth.speed for truth in client.trace[slowed:]) < 0.53
 
     stack.kill("controller", signal.SIGINT)
+    client.wait("the old controller to go", lambda: "controller" not in client.node.get_node_names(), 900)
     stack.start(["controller"])
-    deadline = client.now + 900
-    while True:
-        # A request that goes out before the new node is discovered is lost, so it is sent again.
-        with suppress(TimeoutError):
-            if read(client, "controller", "robot.max_speed") == 0.5:
-                break
-        assert client.now < deadline, "the new controller never got the limit"
-        client.run(1.0)
+    client.wait("the limit", lambda: read(client, "controller", "robot.max_speed") == 0.5, 900)
 
 
 @pytest.mark.parametrize(

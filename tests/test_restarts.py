@@ -9,6 +9,7 @@ from action_msgs.msg import GoalStatus
 from checks import (
     BESIDE,
     NEAR,
+    REJOINING,
     STOPPING,
     assert_arrived,
     assert_untouched,
@@ -38,8 +39,6 @@ WITNESSES = {
     "controller": ("navigator", "controller"),
     "navigator": ("global_planner", "navigator"),
 }
-# Simulated seconds for a restarted node to rejoin. Discovery can take many real seconds, and the clock runs fast.
-REJOINING = 900.0
 
 
 @pytest.mark.parametrize("node", NAVIGATION)
@@ -93,31 +92,6 @@ def test_a_node_that_stays_dead_fails_the_goal_with_a_code(rig: Rig, node: str, 
     assert failure_code(trip) == code
     wait_rest(client, 0)
     assert_untouched(client)
-
-
-def test_a_lost_goal_is_answered_for_though_the_new_navigator_does_not_hear(rig: Rig) -> None:
-    stack, client = rig.ready("sdd", {"navigator.patience": REJOINING})
-    trip = set_off(client)
-    stack.kill("navigator")
-    stack.start(["navigator"])
-    assert trip.end(REJOINING)[1].error_code == 207
-    stack.kill("navigator")
-    service = NavigateToPose.Impl.GetResultService
-    asked_again = client.call(service, "navigate_to_pose/_action/get_result", goal_id=trip.handle.goal_id)
-    assert asked_again.result.error_code == 207
-
-
-def test_a_navigator_that_wakes_too_late_does_not_drive_to_the_aborted_goal(rig: Rig) -> None:
-    stack, client = rig.ready("sdd", {"navigator.patience": 5.0})
-    trip = set_off(client)
-    stack.send("navigator", signal.SIGSTOP)
-    assert failure_code(trip) == 207
-    resting = client.truth.pose
-    stack.send("navigator", signal.SIGCONT)
-    client.wait_said("navigator", "timeout", within=REJOINING)
-    client.run(7.0)
-    assert client.truth.pose.distance(resting) < 0.01
-    assert_arrived(client, Action(client).go(NEAR).end(), NEAR)
 
 
 def listening_ports(stack: Stack, node: str) -> set[str]:

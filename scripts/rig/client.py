@@ -143,9 +143,14 @@ class Client:
         self.wait(f"subscribers to {topic}", lambda: publisher.get_subscription_count() >= subscribers, 120)
         return publisher
 
+    def service(self, kind: Any, name: str) -> Any:
+        """A client of a service, once it has found the server."""
+        client = self.node.create_client(kind, name)
+        self.wait(f"the service {name}", client.service_is_ready, 900)
+        return client
+
     def call(self, kind: Any, service: str, **fields: object) -> Any:
-        client = self.node.create_client(kind, service)
-        self.wait(f"the service {service}", client.service_is_ready, 900)
+        client = self.service(kind, service)
         future = client.call_async(kind.Request(**fields))
         self.wait(f"an answer from {service}", future.done, 120)
         self.node.destroy_client(client)

@@ -55,10 +55,6 @@ impl<T> Topic<T> {
         Self { delivery: Stream, ..self }
     }
 
-    pub(crate) fn reliable(self) -> Self {
-        Self { delivery: Reliable, ..self }
-    }
-
     pub(crate) fn is_series(&self) -> bool {
         self.delivery == Series && self.depth > 1
     }

@@ -6,11 +6,12 @@
 use std::collections::VecDeque;
 
 use ddnav_core::{Failure, PlanError};
+use r2r::WrappedActionTypeSupport;
 use r2r::action_msgs::msg::{GoalInfo, GoalStatus, GoalStatusArray};
 use r2r::action_msgs::srv::CancelGoal;
 use r2r::unique_identifier_msgs::msg::UUID;
-use r2r::{ServiceRequest, WrappedActionTypeSupport};
 
+use super::services::Request;
 use super::{Output, Ports, Service};
 use crate::convert::geometry::{seconds, time};
 use crate::topics;
@@ -45,7 +46,7 @@ struct Goal<A: WrappedActionTypeSupport> {
     info: GoalInfo,
     state: GoalState,
     result: Option<A::Result>,
-    waiting: Vec<ServiceRequest<A::GetResult>>,
+    waiting: Vec<Request<A::GetResult>>,
 }
 
 impl<A: WrappedActionTypeSupport> Goal<A> {
@@ -105,7 +106,7 @@ impl<A: WrappedActionTypeSupport + 'static> ActionServer<A> {
     /// Answers requests for results and for cancelling, and returns the goals to cancel.
     pub(crate) fn serve(&mut self) -> Vec<GoalId> {
         for request in self.get_result.drain() {
-            let id = A::destructure_result_request_msg(request.message.clone());
+            let id = A::destructure_result_request_msg(request.message().clone());
             match self.goals.iter_mut().find(|goal| goal.info.goal_id == id) {
                 Some(Goal { result: Some(result), state, .. }) => respond::<A>(request, *state, result),
                 Some(goal) => goal.waiting.push(request),
@@ -150,12 +151,11 @@ pub(super) fn unknown_goal() -> PlanError {
     Failure::Timeout.because("the goal is unknown: it is long past, or the node has restarted")
 }
 
-pub(super) fn respond<A>(request: ServiceRequest<A::GetResult>, state: GoalState, result: &A::Result)
+pub(super) fn respond<A>(request: Request<A::GetResult>, state: GoalState, result: &A::Result)
 where
     A: WrappedActionTypeSupport + 'static,
 {
-    // This fails only when the client has gone.
-    let _ = request.respond(A::make_result_response_msg(state as i8, result.clone()));
+    request.respond(A::make_result_response_msg(state as i8, result.clone()));
 }
 
 /// A request names a goal, or a time up to which goals go, or both; with neither it means all.

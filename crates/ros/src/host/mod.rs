@@ -4,10 +4,13 @@ mod action;
 mod clock;
 mod diagnostics;
 mod graph;
+mod matching;
 mod parameters;
 mod ports;
+mod services;
 mod stale_ports;
 mod watch;
+mod watchdog;
 mod witness;
 
 use std::process::ExitCode;
@@ -21,7 +24,8 @@ use ddnav_core::config::RosConfig;
 use ddnav_core::{Config, InputError, Status};
 pub(crate) use diagnostics::Complaints;
 pub(crate) use graph::SubscriberCheck;
-pub(crate) use ports::{Input, Output, Ports, Service};
+pub(crate) use ports::{Input, Output, Ports};
+pub(crate) use services::Service;
 use tokio::signal::unix::{SignalKind, signal};
 pub(crate) use watch::Need;
 pub(crate) use witness::Witness;
@@ -55,6 +59,10 @@ pub(crate) trait Role: Sized {
     /// The longest time until the next step, if no message comes.
     fn idle_time(&self, _now: f64) -> Duration {
         Duration::from_millis(50)
+    }
+    /// Whether the next step may be 0.1 s late.
+    fn has_time_to_spare(&self) -> bool {
+        true
     }
     /// Says its last words.
     fn stop(&mut self, _turn: &mut Turn<'_>) {}
@@ -95,6 +103,7 @@ pub(crate) fn run<R: Role>(name: &'static str) -> ExitCode {
 async fn serve<R: Role>(name: &'static str) -> Result<(), StartError> {
     let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
     let stopping = Arc::new(AtomicBool::new(false));
+    watchdog::start(name);
     // Waiting for messages blocks, so the node gets a thread of its own. Handling them on that same thread saves
     // a wake-up for each.
     let mut node = tokio::task::spawn_blocking({
@@ -121,6 +130,9 @@ fn spin<R: Role>(name: &'static str, stopping: &AtomicBool) -> Result<(), StartE
 
     while !stopping.load(Ordering::Relaxed) {
         ports.wait(role.idle_time(clock.now()));
+        if role.has_time_to_spare() {
+            ports.retry_replies();
+        }
         if parameters.serve() {
             role.configure(parameters.config());
         }

@@ -9,26 +9,31 @@ use std::time::{Duration, Instant};
 
 use ddnav_core::InputError;
 use futures::{FutureExt, Stream, StreamExt};
-use r2r::qos::ReliabilityPolicy;
-use r2r::{QosProfile, ServiceRequest, WrappedServiceTypeSupport, WrappedTypesupport};
+use r2r::{QosProfile, WrappedServiceTypeSupport, WrappedTypesupport};
 
+use super::matching::Matching;
+use super::services::{self, Outbox, Request, Service};
 use super::watch::{Need, Watch};
+use super::watchdog::guarded;
 use super::{Complaints, Every, StartError, stale_ports};
 use crate::topics::Topic;
 
 /// The most messages taken from one subscription between two steps, so that a flood cannot starve the node.
 const MOST_ROUNDS: usize = 100;
-/// Requests and replies that may wait. One that is dropped leaves its client waiting for ever.
-const SERVICE_DEPTH: usize = 1000;
+/// A slow simulator asks for longer, which the watchdog would take for a hang.
+const LONGEST_WAIT: Duration = Duration::from_secs(1);
 /// A spin that takes longer than this has slept.
 const WAITED: Duration = Duration::from_millis(5);
+
+/// Moves what r2r has received into a queue, and says whether to look for more at once. It gives `None` once its
+/// [`Input`] is dropped, and dropping it in turn ends the subscription.
+type Pump = Box<dyn FnMut(&mut r2r::Node) -> Option<bool>>;
 
 /// The node's connection to ROS.
 pub(crate) struct Ports {
     pub(super) node: r2r::Node,
-    /// Each moves what r2r has received into a queue, and says whether to look for more at once. It gives `None` once
-    /// its [`Input`] is dropped, and dropping it in turn ends the subscription.
-    pumps: Vec<Box<dyn FnMut() -> Option<bool>>>,
+    pumps: Vec<Pump>,
+    outbox: Outbox,
     watches: Vec<Watch>,
     watch_timer: Every,
     _stale_ports: Vec<File>,
@@ -38,7 +43,14 @@ impl Ports {
     pub(crate) fn new(name: &str) -> Result<Self, StartError> {
         let _stale_ports = stale_ports::occupy();
         let node = r2r::Node::create(context()?, name, "")?;
-        Ok(Self { node, pumps: Vec::new(), watches: Vec::new(), watch_timer: Every::new(0.25), _stale_ports })
+        Ok(Self {
+            node,
+            pumps: Vec::new(),
+            outbox: Outbox::default(),
+            watches: Vec::new(),
+            watch_timer: Every::new(0.25),
+            _stale_ports,
+        })
     }
 
     pub(crate) fn logger(&self) -> &str {
@@ -47,7 +59,7 @@ impl Ports {
 
     pub(crate) fn input<T: WrappedTypesupport + 'static>(&mut self, topic: Topic<T>) -> r2r::Result<Input<T>> {
         let stream = self.node.subscribe(&topic.name, topic.subscriber_qos())?;
-        Ok(self.queue(&topic.name, stream, topic.depth, topic.is_series()))
+        Ok(self.queue(&topic.name, source(stream), topic.depth, topic.is_series()))
     }
 
     /// An input whose silence is explained in the log and the diagnostics.
@@ -57,8 +69,20 @@ impl Ports {
     {
         let (name, qos) = (self.full_name(&topic.name)?, topic.subscriber_qos());
         let input = self.input(topic)?;
-        self.watches.retain(|watch| watch.topic != name);
         self.watches.push(Watch::new(name, type_name::<T>(), qos, need, input.received.clone()));
+        Ok(input)
+    }
+
+    /// A watched input for large messages, which come reliably where their publishers allow it.
+    pub(crate) fn matching<T>(&mut self, topic: Topic<T>, need: Need) -> r2r::Result<Input<T>>
+    where
+        T: WrappedTypesupport + 'static,
+    {
+        let (name, full_name) = (topic.name.clone(), self.full_name(&topic.name)?);
+        let (qos, depth) = (topic.subscriber_qos(), topic.depth);
+        let mut matching = Matching::new(topic, full_name.clone());
+        let input = self.queue(&name, move |node| matching.receive(node), depth, false);
+        self.watches.push(Watch::new(full_name, type_name::<T>(), qos, need, input.received.clone()));
         Ok(input)
     }
 
@@ -67,22 +91,29 @@ impl Ports {
     }
 
     pub(crate) fn service<S: WrappedServiceTypeSupport + 'static>(&mut self, name: &str) -> r2r::Result<Service<S>> {
-        let stream = self.node.create_service(name, QosProfile::services_default().keep_last(SERVICE_DEPTH))?;
-        Ok(self.queue(name, stream, SERVICE_DEPTH, false))
+        let stream = self.node.create_service(name, QosProfile::services_default().keep_last(services::DEPTH))?;
+        let outbox = self.outbox.clone();
+        let requests = stream.map(move |received| Request { received, outbox: outbox.clone() });
+        Ok(self.queue(name, source(requests), services::DEPTH, false))
+    }
+
+    /// Sends again the replies that did not get through. That may take 0.1 s.
+    pub(super) fn retry_replies(&self) {
+        self.outbox.retry(self.logger());
     }
 
     fn queue<T: 'static>(
         &mut self,
         name: &str,
-        mut stream: impl Stream<Item = T> + Unpin + 'static,
+        mut receive: impl FnMut(&mut r2r::Node) -> Option<T> + 'static,
         depth: usize,
         is_series: bool,
     ) -> Input<T> {
         let input = Input { name: name.into(), queue: Rc::default(), received: Rc::default() };
         let (queue, received) = (Rc::downgrade(&input.queue), input.received.clone());
-        self.pumps.push(Box::new(move || {
+        self.pumps.push(Box::new(move |node| {
             let queue = queue.upgrade()?;
-            let Some(Some(message)) = stream.next().now_or_never() else { return Some(false) };
+            let Some(message) = receive(node) else { return Some(false) };
             let mut queue = queue.borrow_mut();
             if queue.len() == depth {
                 queue.pop_front();
@@ -95,12 +126,15 @@ impl Ports {
     }
 
     /// Waits for a message, at most for `timeout`, and takes one of each topic, or all of a series.
-    pub(crate) fn wait(&mut self, mut timeout: Duration) {
+    pub(crate) fn wait(&mut self, timeout: Duration) {
+        let mut timeout = timeout.min(LONGEST_WAIT);
         for _ in 0..MOST_ROUNDS {
             let started = Instant::now();
-            self.node.spin_once(std::mem::take(&mut timeout));
             let mut again = false;
-            self.pumps.retain_mut(|pump| pump().inspect(|more| again |= more).is_some());
+            guarded(|| {
+                self.node.spin_once(std::mem::take(&mut timeout));
+                self.pumps.retain_mut(|pump| pump(&mut self.node).inspect(|more| again |= more).is_some());
+            });
             // A spin that had to wait found nothing piled up, and another is costly.
             if !again || started.elapsed() > WAITED {
                 break;
@@ -112,13 +146,6 @@ impl Ports {
         if self.watch_timer.due(now) {
             self.watches.iter_mut().for_each(|watch| watch.check(&self.node, now, complaints));
         }
-    }
-
-    /// Whether all of a topic's publishers are reliable, if it has any.
-    pub(crate) fn is_reliable(&self, topic: &str) -> Option<bool> {
-        let publishers = self.node.get_publishers_info_by_topic(&self.full_name(topic).ok()?, false).ok()?;
-        let mut offers = publishers.iter().map(|publisher| &publisher.qos_profile.reliability);
-        (!publishers.is_empty()).then(|| offers.all(|offer| *offer == ReliabilityPolicy::Reliable))
     }
 
     /// A topic's name in the graph, which r2r does not tell: after the namespace and the remappings.
@@ -133,6 +160,10 @@ impl Ports {
         let rule = rules.filter_map(|pair| pair[1].split_once(":=")).find(|rule| absolute(rule.0) == absolute(topic));
         Ok(absolute(rule.map_or(topic, |rule| rule.1)))
     }
+}
+
+fn source<T>(mut stream: impl Stream<Item = T> + Unpin) -> impl FnMut(&mut r2r::Node) -> Option<T> {
+    move |_| stream.next().now_or_never()?
 }
 
 /// r2r panics when ROS refuses the arguments, as for a broken parameter file. That is only bad input.
@@ -176,26 +207,12 @@ impl<T> Input<T> {
     }
 }
 
-/// The requests that have come for a service.
-pub(crate) type Service<S> = Input<ServiceRequest<S>>;
-
-impl<S: WrappedServiceTypeSupport + 'static> Service<S> {
-    /// Answers every request.
-    pub(crate) fn answer(&self, mut reply: impl FnMut(&S::Request) -> S::Response) {
-        for request in self.drain() {
-            let response = reply(&request.message);
-            // This fails only when the client has gone.
-            let _ = request.respond(response);
-        }
-    }
-}
-
 /// A publisher.
 pub(crate) struct Output<T: WrappedTypesupport>(r2r::Publisher<T>);
 
 impl<T: WrappedTypesupport + 'static> Output<T> {
     pub(crate) fn send(&self, message: &T) {
-        if let Err(error) = self.0.publish(message) {
+        if let Err(error) = guarded(|| self.0.publish(message)) {
             r2r::log_error!("ddnav", "cannot publish {}: {error}", type_name::<T>());
         }
     }

@@ -26,7 +26,7 @@ pub(crate) enum Need {
 }
 
 pub(super) struct Watch {
-    pub(super) topic: String,
+    topic: String,
     type_name: String,
     qos: QosProfile,
     need: Need,

@@ -6,7 +6,7 @@ use r2r::sensor_msgs::msg::{LaserScan, PointCloud2};
 
 use super::Frames;
 use crate::convert::sensors::{cloud, laser_scan};
-use crate::host::{Every, Input, Need, Ports, Turn};
+use crate::host::{Input, Need, Ports, Turn};
 use crate::topics;
 
 /// Of a robot with both, `scan` is used once `points` has been silent for this many seconds.
@@ -15,9 +15,6 @@ const HAND_OVER: f64 = 0.3;
 pub(crate) struct Lidar {
     scans: Option<Input<LaserScan>>,
     clouds: Option<Input<PointCloud2>>,
-    need: Need,
-    clouds_are_reliable: bool,
-    delivery_timer: Every,
     last_cloud: f64,
     warned_of_times: bool,
 }
@@ -27,10 +24,7 @@ impl Lidar {
         let need = if ros.lidar == LidarTopic::Auto { Need::IfPresent } else { Need::Always };
         Ok(Self {
             scans: (ros.lidar != LidarTopic::Points).then(|| ports.watched(topics::SCAN, need)).transpose()?,
-            clouds: (ros.lidar != LidarTopic::Scan).then(|| ports.watched(topics::POINTS, need)).transpose()?,
-            need,
-            clouds_are_reliable: false,
-            delivery_timer: Every::new(0.5),
+            clouds: (ros.lidar != LidarTopic::Scan).then(|| ports.matching(topics::POINTS, need)).transpose()?,
             last_cloud: f64::NEG_INFINITY,
             warned_of_times: false,
         })
@@ -38,7 +32,6 @@ impl Lidar {
 
     /// The newest scan, if there is a new one.
     pub(crate) fn read(&mut self, turn: &mut Turn<'_>, frames: &mut Frames) -> Option<Scan> {
-        self.match_delivery(turn);
         let planar = self.scans.as_ref().and_then(Input::take);
         if let Some(scan) = self.read_cloud(turn, frames) {
             return Some(scan);
@@ -47,20 +40,6 @@ impl Lidar {
         let topic = self.scans.as_ref()?.name();
         let mount = frames.mount(turn, topic, &message.header.frame_id)?;
         turn.complaints.accept(topic, laser_scan(message, mount))
-    }
-
-    /// A large cloud travels in many pieces, and best effort often loses one. So clouds are taken reliably where the
-    /// driver allows it.
-    fn match_delivery(&mut self, turn: &mut Turn<'_>) {
-        if self.clouds.is_some()
-            && self.delivery_timer.due(turn.now)
-            && turn.ports.is_reliable(&topics::POINTS.name) == Some(!self.clouds_are_reliable)
-        {
-            let topic = if self.clouds_are_reliable { topics::POINTS } else { topics::POINTS.reliable() };
-            if let Ok(clouds) = turn.ports.watched(topic, self.need) {
-                (self.clouds, self.clouds_are_reliable) = (Some(clouds), !self.clouds_are_reliable);
-            }
-        }
     }
 
     fn read_cloud(&mut self, turn: &mut Turn<'_>, frames: &mut Frames) -> Option<Scan> {

@@ -29,6 +29,7 @@ pub(crate) struct ControllerNode {
     base_check: SubscriberCheck,
     period: f64,
     last_command: f64,
+    is_driving: bool,
 }
 
 impl Role for ControllerNode {
@@ -52,6 +53,7 @@ impl Role for ControllerNode {
             base_check,
             period: 1.0 / config.controller.rate,
             last_command: f64::NEG_INFINITY,
+            is_driving: false,
         })
     }
 
@@ -76,6 +78,10 @@ impl Role for ControllerNode {
         if let Some(command) = self.controller.step(turn.now) {
             self.base.send(turn, Some(command));
             self.last_command = turn.now;
+            self.is_driving = !matches!(
+                command,
+                Command::Twist { speed: 0.0, yaw_rate: 0.0 } | Command::Wheels { left: 0.0, right: 0.0 }
+            );
         }
         self.base_check.poll(turn.complaints);
     }
@@ -88,6 +94,10 @@ impl Role for ControllerNode {
     fn idle_time(&self, now: f64) -> Duration {
         let since = (now - self.last_command).abs();
         Duration::from_secs_f64(if since < 2.0 * self.period { (self.period - since).max(0.001) } else { self.period })
+    }
+
+    fn has_time_to_spare(&self) -> bool {
+        !self.is_driving
     }
 
     fn stop(&mut self, turn: &mut Turn<'_>) {

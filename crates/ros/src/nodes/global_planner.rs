@@ -16,9 +16,11 @@ use super::navigator::Witnesses;
 use crate::convert::geometry::{duration, header};
 use crate::convert::maps::{grid_in, local_map};
 use crate::convert::plans::{dense_path, mission, route_message, trajectory};
-use crate::host::{ActionServer, GoalState, Input, Need, Output, Ports, Role, Service, StartError, Turn};
+use crate::host::{ActionServer, GoalState, Input, Need, Output, Ports, Role, Service, StartError, Turn, Witness};
 use crate::inputs::{Frames, Slips, Whereabouts};
 use crate::topics;
+
+const COMPUTE_PATH: &str = "compute_path_to_pose";
 
 pub(crate) struct GlobalPlannerNode {
     planner: GlobalPlanner,
@@ -52,7 +54,7 @@ impl Role for GlobalPlannerNode {
             trajectories: ports.input(topics::TRAJECTORY)?,
             plan: ports.output(topics::PLAN)?,
             get_plan: ports.service("get_plan")?,
-            compute_path: ActionServer::new(ports, "compute_path_to_pose", failed)?,
+            compute_path: ActionServer::new(ports, COMPUTE_PATH, failed)?,
             witnesses: Witnesses::new(ports, config)?,
         })
     }
@@ -107,12 +109,10 @@ impl GlobalPlannerNode {
     /// The service has no error code, so a failure is an empty path and a complaint. A start with no frame is the robot.
     fn answer_get_plan(&mut self, turn: &mut Turn<'_>) {
         for request in self.get_plan.drain() {
-            let GetPlan::Request { start, goal, .. } = &request.message;
+            let GetPlan::Request { start, goal, .. } = request.message();
             let found = self.find(turn, Some(start).filter(|start| !start.header.frame_id.is_empty()), goal);
             let waypoints = found.map_err(|error| turn.complaints.add("get_plan", error)).unwrap_or_default();
-            // This fails only when the client has gone.
-            let _ = request
-                .respond(GetPlan::Response { plan: dense_path(header(turn.now, &turn.ros.map_frame), &waypoints) });
+            request.respond(GetPlan::Response { plan: dense_path(header(turn.now, &turn.ros.map_frame), &waypoints) });
         }
     }
 
@@ -144,6 +144,11 @@ impl GlobalPlannerNode {
         };
         self.planner.path(start, self.frames.in_map(turn.ros, goal, Failure::GoalOutside)?)
     }
+}
+
+/// For another process: releases the clients of a planner that has crashed or hangs.
+pub(super) fn witness(ports: &mut Ports, config: &Config) -> r2r::Result<Witness<ComputePathToPose::Action>> {
+    Witness::new(ports, "global planner", COMPUTE_PATH, config, failed)
 }
 
 fn failed(error: &PlanError) -> ComputePathToPose::Result {

@@ -12,14 +12,16 @@ use lifecycle::Lifecycle;
 use peers::Peers;
 use r2r::geometry_msgs::msg::PolygonStamped;
 use r2r::nav_msgs::msg::Path;
+use r2r::nav2_msgs::action::ComputePathToPose;
 use r2r::std_msgs::msg::Empty;
 use r2r::trajectory_msgs::msg::JointTrajectory;
 pub(crate) use witnesses::Witnesses;
 
+use super::global_planner;
 use super::odometry::LastPose;
 use crate::convert::geometry::{header, outline};
 use crate::convert::plans::{mission_message, route, trajectory};
-use crate::host::{Every, Input, Output, Ports, Role, StartError, Turn};
+use crate::host::{Every, Input, Output, Ports, Role, StartError, Turn, Witness};
 use crate::inputs::{Frames, Whereabouts};
 use crate::topics;
 
@@ -31,6 +33,7 @@ pub(crate) struct NavigatorNode {
     trajectories: Input<JointTrajectory>,
     last_pose: LastPose,
     peers: Peers,
+    planner_witness: Witness<ComputePathToPose::Action>,
     actions: Actions,
     lifecycle: Lifecycle,
     missions: Output<Path>,
@@ -52,6 +55,7 @@ impl Role for NavigatorNode {
             trajectories: ports.input(topics::TRAJECTORY)?,
             last_pose: LastPose::new(ports)?,
             peers: Peers::new(ports)?,
+            planner_witness: global_planner::witness(ports, config)?,
             actions: Actions::new(ports)?,
             lifecycle: Lifecycle::new(ports)?,
             missions: ports.output(topics::ACTIVE_GOAL)?,
@@ -64,6 +68,7 @@ impl Role for NavigatorNode {
 
     fn configure(&mut self, config: &Config) {
         self.navigator.configure(config);
+        self.planner_witness.configure(config);
         self.footprint = footprint(config);
     }
 
@@ -112,7 +117,8 @@ impl NavigatorNode {
         if let Some(running) = turn.accept(&self.trajectories, |message| trajectory(&message, &ros.odom_frame)) {
             self.navigator.on_trajectory(&running);
         }
-        self.peers.read(turn, |source, status| self.navigator.on_status(source, status));
+        let is_planner_heard = self.peers.read(turn, |source, status| self.navigator.on_status(source, status));
+        self.planner_witness.watch(turn.now, is_planner_heard);
     }
 }
 

@@ -33,10 +33,13 @@ impl Peers {
         })
     }
 
-    pub(super) fn read(&mut self, turn: &mut Turn<'_>, mut tell: impl FnMut(Source, &Status)) {
+    /// Returns whether the global planner has spoken.
+    pub(super) fn read(&mut self, turn: &mut Turn<'_>, mut tell: impl FnMut(Source, &Status)) -> bool {
+        let mut is_planner_heard = false;
         for message in self.statuses.drain() {
             if let Some(index) = PEERS.iter().position(|(name, _)| *name == message.name) {
                 self.heard[index] = true;
+                is_planner_heard |= matches!(PEERS[index].1, Source::GlobalPlanner);
                 turn.complaints.withdraw(&message.name);
                 tell(PEERS[index].1, &status_from(&message));
             }
@@ -47,5 +50,6 @@ impl Peers {
                 tell(*source, &Status::error(Failure::Timeout, format!("the {name} node is silent")));
             }
         }
+        is_planner_heard
     }
 }
