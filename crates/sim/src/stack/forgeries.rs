@@ -8,7 +8,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use super::Stack;
-use super::glitches::{GOAL, set_off};
+use super::trial::{self, GOAL};
 
 /// Of each sign.
 const ABSURD: [f64; 6] = [150.0, 1e3, 1e5, 1e7, 1e12, 1e300];
@@ -75,24 +75,20 @@ fn forge(stack: &mut Stack, now: f64, kind: &str, pick: usize, absurd: f64) -> O
 
 #[test]
 fn absurd_messages_between_the_nodes_do_no_harm() {
-    let cases = std::env::var("DDNAV_CASES").map_or(36, |cases| cases.parse().unwrap());
     let (mut rng, mut failures) = (Xoshiro256PlusPlus::seed_from_u64(1), Vec::new());
-    for kind in ["odometry", "slip", "mission", "route", "trajectory", "map"].into_iter().cycle().take(cases) {
+    for kind in ["odometry", "slip", "mission", "route", "trajectory", "map"].into_iter().cycle().take(trial::cases(36))
+    {
         let absurd = ABSURD[rng.random_range(0..ABSURD.len())] * if rng.random() { 1.0 } else { -1.0 };
         let (pick, moment) = (rng.random_range(0..1000), rng.random_range(1.0..3.0));
         let (robot, is_known) = (["sdd", "jackal"][rng.random_range(0..2)], rng.random());
-        let (mut simulator, mut stack) = set_off(robot, is_known);
-        while stack.outcomes.is_empty() && simulator.time() < 90.0 {
-            let (readings, now) = (simulator.step(), simulator.time());
-            stack.sense(&readings);
+        let (simulator, ending) = trial::drive(robot, is_known, 90.0, |stack, now, readings| {
+            // The forgery comes after the true messages, so that it is the newest.
+            stack.sense(&std::mem::take(readings));
             if (moment..moment + REPEATED).contains(&now) {
-                forge(&mut stack, now, kind, pick, absurd);
+                forge(stack, now, kind, pick, absurd);
             }
-            if let Some(command) = stack.step(now, &Default::default()) {
-                simulator.on_command(command);
-            }
-        }
-        let (pose, ending) = (simulator.truth().in_map(), stack.outcomes.pop().map(|outcome| outcome.ending));
+        });
+        let pose = simulator.truth().in_map();
         let has_arrived = ending == Some(Ending::Succeeded) && pose.distance(&GOAL) < 0.12;
         if simulator.contact().is_some() || !(has_arrived || matches!(ending, Some(Ending::Failed(_)))) {
             let case = format!("{kind} {pick} = {absurd:e} at {moment:.3} s, {robot}, map {is_known}");

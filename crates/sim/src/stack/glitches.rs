@@ -1,15 +1,13 @@
 //! Sensor readings with a wild number in them, at speed. The robot touches nothing, and ends at its goal.
 
 use ddnav_core::msg::Scan;
-use ddnav_core::{Config, Pose};
-use ddnav_planner::{Ending, Task};
+use ddnav_planner::Ending;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use super::Stack;
-use crate::{Readings, Simulator, World};
+use super::trial::{self, GOAL};
+use crate::Readings;
 
-pub(super) const GOAL: Pose = Pose::new(6.0, 0.5, 0.0);
 /// Of each sign. The smaller ones pass every check of a single message.
 const WILD: [f64; 10] = [0.0, 0.3, 2.0, 9.0, 45.0, 400.0, 1e5, 1e12, 3e38, f64::NAN];
 /// The last three are of a 2D lidar only.
@@ -63,29 +61,14 @@ struct Glitch {
     readings: usize,
 }
 
-/// A robot that has just been sent round a box to [`GOAL`].
-pub(super) fn set_off(robot: &str, is_known: bool) -> (Simulator, Stack) {
-    let config = Config::load(robot).unwrap();
-    let world = World::room([-2.0, -3.0, 8.0, 3.0], &[[2.6, -0.6, 3.4, 0.4]], &[[-1.4, 2.4, 0.2], [5.0, -1.4, 0.2]]);
-    let given = is_known.then(|| world.to_grid(config.mapper.resolution).unwrap());
-    let mut stack = Stack::new(&config, given.as_ref(), Pose::default());
-    stack.navigator.start(0.0, Task::Through(vec![GOAL]));
-    (Simulator::new(&config, world, Pose::default(), 1), stack)
-}
-
 fn drive(robot: &str, is_known: bool, glitch: &Glitch) -> Result<(), String> {
-    let (mut simulator, mut stack) = set_off(robot, is_known);
     let mut unspoilt = glitch.readings;
-    while stack.outcomes.is_empty() && simulator.time() < 60.0 {
-        let (mut readings, now) = (simulator.step(), simulator.time());
-        if now > glitch.moment && unspoilt > 0 && spoil(&mut readings, glitch.field, glitch.wild).is_some() {
+    let (simulator, ending) = trial::drive(robot, is_known, 60.0, |_, now, readings| {
+        if now > glitch.moment && unspoilt > 0 && spoil(readings, glitch.field, glitch.wild).is_some() {
             unspoilt -= 1;
         }
-        if let Some(command) = stack.step(now, &readings) {
-            simulator.on_command(command);
-        }
-    }
-    let (pose, ending) = (simulator.truth().in_map(), stack.outcomes.pop().map(|outcome| outcome.ending));
+    });
+    let pose = simulator.truth().in_map();
     // Several readings that agree can shift the odometry for good, which only a given map puts right.
     let tolerance = if is_known || glitch.readings == 1 { 0.12 } else { 0.5 };
     let is_there = pose.distance(&GOAL) < tolerance && pose.turn_to(&GOAL).abs() < 0.12;
@@ -97,9 +80,8 @@ fn drive(robot: &str, is_known: bool, glitch: &Glitch) -> Result<(), String> {
 
 #[test]
 fn a_few_wild_readings_do_no_harm() {
-    let cases = std::env::var("DDNAV_CASES").map_or(48, |cases| cases.parse().unwrap());
     let (mut rng, mut failures) = (Xoshiro256PlusPlus::seed_from_u64(1), Vec::new());
-    for (index, field) in FIELDS.into_iter().enumerate().cycle().take(cases) {
+    for (index, field) in FIELDS.into_iter().enumerate().cycle().take(trial::cases(48)) {
         let wild = WILD[rng.random_range(0..WILD.len())] * if rng.random() { 1.0 } else { -1.0 };
         let glitch = Glitch { field, wild, moment: rng.random_range(1.0..3.0), readings: rng.random_range(1..=3) };
         let robots = if index < FIELDS.len() - 3 { &["sdd", "jackal", "skdd"][..] } else { &["sdd", "jackal"] };

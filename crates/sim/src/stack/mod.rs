@@ -4,6 +4,8 @@
 mod forgeries;
 #[cfg(test)]
 mod glitches;
+#[cfg(test)]
+mod trial;
 
 use std::time::Duration;
 
