@@ -3,7 +3,9 @@
 import signal
 import subprocess
 import time
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import pytest
 from checks import NEAR, assert_arrived, set_off
@@ -11,7 +13,10 @@ from conftest import Rig
 from rcl_interfaces.srv import GetParameters
 from rclpy.qos import ReliabilityPolicy, qos_profile_sensor_data
 from rig.stack import EVERYTHING, Stack
-from sensor_msgs.msg import PointCloud2
+from sensor_msgs.msg import PointCloud2, PointField
+from std_msgs.msg import Header
+
+RELIABLE = ReliabilityPolicy.RELIABLE
 
 
 @pytest.fixture(scope="module")
@@ -65,24 +70,31 @@ def test_a_node_whose_middleware_hangs_ends_but_a_frozen_one_does_not(rig: Rig, 
     client.wait("three more reports", lambda: len(client.said["optimizer"]) > reports + 3)
 
 
-def test_a_reliable_subscription_to_clouds_never_starts_beside_another(rig: Rig) -> None:
-    """Fast DDS hangs on that once in some hundred starts, so the test looks for the cause."""
-    stack, client = rig.stack(), rig.client()
+@pytest.mark.parametrize("is_reliable_first", [True, False])
+def test_a_reliable_subscription_to_clouds_never_starts_beside_another(rig: Rig, is_reliable_first: bool) -> None:
+    """Fast DDS only rarely hangs on that, so the test looks for the cause."""
+    stack, client = rig.stack("sdd", {"use_sim_time": False}), rig.client()
+    history: list[set[ReliabilityPolicy]] = [set()]
+
+    def note_subscriptions() -> None:
+        history.append({info.qos_profile.reliability for info in client.node.get_subscriptions_info_by_topic("points")})
+
+    def driver(is_reliable: bool) -> Any:
+        return client.node.create_publisher(PointCloud2, "points", 1 if is_reliable else qos_profile_sensor_data)
+
+    def wait_heard(publisher: Any, frame: str) -> None:
+        field = [PointField(name=name, offset=4 * index, datatype=7, count=1) for index, name in enumerate("xyz")]
+        cloud = PointCloud2(header=Header(frame_id=frame), fields=field, point_step=12)
+        client.guards.append(lambda: publisher.publish(cloud))
+        client.wait_said("mapper", frame)
+        if publisher.qos_profile.reliability == RELIABLE:
+            client.wait("only the reliable one", lambda: history[-1] == {RELIABLE})
+        client.guards.pop()
+
+    client.guards.append(note_subscriptions)
+    first = driver(is_reliable_first)
     stack.start(["mapper"])
-    seen = set()
-
-    def subscriptions() -> tuple[ReliabilityPolicy, ...]:
-        found = tuple(info.qos_profile.reliability for info in client.node.get_subscriptions_info_by_topic("points"))
-        seen.add(found)
-        return found
-
-    client.wait("the other subscriptions", lambda: client.node.count_subscribers("/clock"))
-    assert not subscriptions()
-    driver = client.node.create_publisher(PointCloud2, "points", qos_profile_sensor_data)
-    client.wait("best effort", lambda: subscriptions() == (ReliabilityPolicy.BEST_EFFORT,))
-    successor = client.node.create_publisher(PointCloud2, "points", 1)
-    client.guards.append(lambda: successor.publish(PointCloud2()))
-    client.wait("the new driver to be heard", successor.get_subscription_count)
-    client.node.destroy_publisher(driver)
-    client.wait("reliable", lambda: subscriptions() == (ReliabilityPolicy.RELIABLE,))
-    assert max(map(len, seen)) == 1
+    wait_heard(first, "first_lidar")
+    client.node.destroy_publisher(first)
+    wait_heard(driver(not is_reliable_first), "second_lidar")
+    assert all(not before for before, after in pairwise(history) if RELIABLE in after - before)
