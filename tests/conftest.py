@@ -9,6 +9,8 @@ from rig.stack import EVERYTHING, Processes, Stack, private_domain
 
 # The simulator goes as fast as the slowest node lets it, up to this many times real time.
 SPEED = 10.0
+# It waits for the test itself however long that is held up, so that no fault lasts longer than it is meant to.
+PACE = {"ros.simulation.speed": SPEED, "ros.simulation.awaited": ["client"]}
 
 
 class Rig:
@@ -26,13 +28,13 @@ class Rig:
     def stack(self, robot: str = "sdd", parameters: Mapping[str, object] | None = None) -> Stack:
         """A stack with nothing started yet."""
         folder = self.folder / str(len(self.groups))
-        stack = Stack(self.domain, folder, robot, {"ros.simulation.speed": SPEED, **(parameters or {})})
+        stack = Stack(self.domain, folder, robot, {**PACE, **(parameters or {})})
         self.groups.append(stack)
         return stack
 
-    def client(self, namespace: str = "", *, lockstep: bool = True) -> Client:
+    def client(self, namespace: str = "", *, lockstep: bool = True, acks: str = "clock_ack") -> Client:
         """A client whose waits fail as soon as a process dies by itself."""
-        self.clients.append(Client(self.domain, namespace, lockstep=lockstep))
+        self.clients.append(Client(self.domain, namespace, lockstep=lockstep, acks=acks))
         self.clients[-1].guards.append(self.assert_alive)
         return self.clients[-1]
 

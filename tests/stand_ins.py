@@ -64,9 +64,15 @@ class Relay:
         self.last = b""
         self.held: deque[tuple[float, bytes]] = deque()
         self.publisher = client.node.create_publisher(kind, target, 100)
-        client.node.create_subscription(kind, source, self.on_message, 100, raw=True)
+        self.subscription = client.node.create_subscription(kind, source, self.on_message, 100, raw=True)
 
     def on_message(self, data: bytes) -> None:
+        """Takes all that waits, since rclpy's executor is too slow to keep up with one message a round."""
+        self.pass_on(data)
+        while taken := self.subscription.handle.take_message(self.subscription.msg_type, True):
+            self.pass_on(taken[0])
+
+    def pass_on(self, data: bytes) -> None:
         if self.shift:
             data = data[:4] + struct.pack("<i", struct.unpack_from("<i", data, 4)[0] + self.shift) + data[8:]
         if self.fault != "repeat":

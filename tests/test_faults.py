@@ -2,6 +2,7 @@
 
 import math
 import signal
+import time
 
 import pytest
 from action_msgs.msg import GoalStatus
@@ -94,8 +95,18 @@ def test_the_clock_pauses(rig: Rig) -> None:
     assert_arrived(client, trip.end(), NEAR)
 
 
+def test_time_waits_for_a_test_that_is_held_up(rig: Rig) -> None:
+    stack, client = rig.stack(), rig.client()
+    stack.start(["simulator"])
+    client.run(5.0)
+    ticks = len(client.trace)
+    time.sleep(2.5)
+    client.wait("the next tick", lambda: len(client.trace) > ticks)
+    assert "does not answer" not in stack.log("simulator")
+
+
 def test_the_clock_jumps_back(rig: Rig) -> None:
-    stack, client = rig.stack(), rig.client(lockstep=False)
+    stack, client = rig.stack(), rig.client(acks="raw/clock_ack")
     stamped = {**SENSORS, "clock": Clock}
     relays = [Relay(client, kind, f"raw/{topic}", topic) for topic, kind in stamped.items()]
     acks = Relay(client, Header, "clock_ack", "raw/clock_ack")

@@ -11,11 +11,12 @@ from xml.etree import ElementTree
 import psutil
 import pytest
 import yaml
-from checks import BESIDE, NEAR, assert_arrived
-from conftest import Rig
+from checks import BESIDE, HOME, NEAR, assert_arrived
+from conftest import PACE, Rig
+from nav2_msgs.action import FollowWaypoints
 from rcl_interfaces.srv import GetParameters
 from rig.geometry import Pose
-from rig.stack import EVERYTHING, NAVIGATION, PREFIX, ROOT, Processes
+from rig.stack import EVERYTHING, NAVIGATION, PREFIX, ROOT, Processes, Stack, write_parameters
 from rig.trips import Action, Clicks
 
 # One worker builds the workspace, once.
@@ -97,8 +98,7 @@ def test_colcon_installs_one_package_with_or_without_colcon_cargo(workspace: Pat
 @pytest.mark.parametrize("robot", ["sdd", "skdd", "tdd"])
 def test_the_installed_simulation_drives_to_a_goal(rig: Rig, workspace: Path, robot: str) -> None:
     group, client = rig.processes(), rig.client()
-    settings = "{ros.simulation.speed: 10.0, navigator.patience: 600.0}"
-    (group.folder / "fast.yaml").write_text(f"/**: {{ros__parameters: {settings}}}")
+    write_parameters(group.folder / "fast.yaml", {**PACE, "navigator.patience": 600.0})
     launch(group, workspace, f"robot:={robot}", f"params_file:={group.folder}/fast.yaml")
     client.wait_ready()
     radius = client.call(GetParameters, "controller/get_parameters", names=["robot.wheel_radius"]).values[0]
@@ -126,18 +126,21 @@ def test_the_installed_simulation_drives_to_a_goal(rig: Rig, workspace: Path, ro
 
 
 def test_two_robots_run_in_two_namespaces_from_one_file(rig: Rig, workspace: Path) -> None:
-    (rig.folder / "robot.yaml").write_text("/**: {ros__parameters: {robot.max_speed: 0.8, ros.simulation.speed: 4.0}}")
+    write_parameters(rig.folder / "robot.yaml", {**PACE, "robot.max_speed": 0.8})
     goals = {"one": NEAR, "two": Pose(3.2, -1.0, 1.0)}
     clients = {name: rig.client(name) for name in goals}
     for name in goals:
         launch(rig.processes(), workspace, f"namespace:={name}", f"params_file:={rig.folder}/robot.yaml")
-    clients["one"].guards.append(lambda: clients["two"].executor.spin_once(timeout_sec=0))
-    clients["two"].guards.append(lambda: clients["one"].executor.spin_once(timeout_sec=0))
+    clients["one"].guards.append(lambda: clients["two"].spin(0))
+    clients["two"].guards.append(lambda: clients["one"].spin(0))
     for client in clients.values():
         client.wait_ready()
-    actions = {name: Action(client) for name, client in clients.items()}
-    trips = {name: action.go(goals[name]) for name, action in actions.items()}
-    clients["one"].wait("both to move", lambda: all(client.truth.speed > 0.3 for client in clients.values()))
+    # Each has a clock of its own, so the first patrols until the second has set off.
+    patrol = [BESIDE.stamped(), HOME.stamped()]
+    for client in clients.values():
+        Action(client, FollowWaypoints, "follow_waypoints").send(poses=patrol, number_of_loops=1000)
+    clients["two"].wait("both to move", lambda: all(abs(client.truth.speed) > 0.2 for client in clients.values()), 600)
+    trips = {name: Action(client).go(goals[name]) for name, client in clients.items()}
     for name, trip in trips.items():
         assert_arrived(clients[name], trip.end(), goals[name])
     topics = {name for name, _ in clients["one"].node.get_topic_names_and_types()}
@@ -175,9 +178,8 @@ def test_navigation_launch_starts_the_seven_nodes(workspace: Path) -> None:
 def test_sim_launch_starts_what_the_demo_does(rig: Rig, workspace: Path) -> None:
     nodes = resolve(workspace, "sim.launch.xml", "robot:=tdd", "map:=/floor.yaml", "start:=-1,2,0")
     assert sorted(nodes) == sorted(f"/{node}" for node in EVERYTHING)
-    robot, overrides = (file.read_text() for file in rig.stack("tdd", {"ros.simulation.speed": 1.0}).files)
+    robot, overrides = (file.read_text() for file in Stack(rig.domain, rig.folder, "tdd", {}).files)
     demo = yaml.safe_load(overrides)["/**"]["ros__parameters"]
-    del demo["ros.simulation.speed"]
     places = {"ros.map": "/floor.yaml", "ros.simulation.world": "/floor.yaml", "ros.simulation.start": "-1,2,0"}
     for node in nodes.values():
         assert {**demo, **places}.items() <= node["params"].items()

@@ -23,6 +23,8 @@ T = TypeVar("T")
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Real seconds without a tick of the simulator, after which a wait gives up.
 STALL = 90.0
+# Real seconds after which a tick is answered again, in case the answer was lost.
+REPEAT = 0.1
 
 
 class Truth(NamedTuple):
@@ -35,7 +37,7 @@ class Truth(NamedTuple):
 class Client:
     """Callbacks run only inside `wait`. The simulator waits for them, so they see every tick on time."""
 
-    def __init__(self, domain: int, namespace: str = "", *, lockstep: bool = True) -> None:
+    def __init__(self, domain: int, namespace: str = "", *, lockstep: bool = True, acks: str = "clock_ack") -> None:
         os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_STATIC_PEERS="")
         self.context = rclpy.Context()
         rclpy.init(args=[], context=self.context, domain_id=domain, signal_handler_options=SignalHandlerOptions.NO)
@@ -52,7 +54,8 @@ class Client:
         self.on_tick: list[Callable[[], object]] = []
         # Called all through a wait, to end it early by raising.
         self.guards: list[Callable[[], object]] = []
-        self._acks = self.node.create_publisher(Header, "clock_ack", 1) if lockstep else None
+        self._acks = self.node.create_publisher(Header, acks, 1) if lockstep else None
+        self._ack, self._acked = Header(frame_id="client"), 0.0
         self._goals = self.node.create_publisher(PoseStamped, "goal_pose", 5)
         self.node.create_subscription(Odometry, "ground_truth", self._on_truth, 1000)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 200)
@@ -84,8 +87,13 @@ class Client:
         self.trace.append(Truth(seconds(message.header.stamp), pose, twist.linear.x, twist.angular.z))
         for callback in self.on_tick:
             callback()
-        if self._acks:
-            self._acks.publish(Header(stamp=message.header.stamp, frame_id="client"))
+        self._ack.stamp = message.header.stamp
+        self._acknowledge()
+
+    def _acknowledge(self) -> None:
+        if self._acks and self.trace:
+            self._acks.publish(self._ack)
+        self._acked = time.monotonic()
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:
@@ -94,11 +102,17 @@ class Client:
                 self.status[node] = status
                 self.said[node].append(status.message)
 
+    def spin(self, timeout: float) -> None:
+        """Runs one callback, if one is due within `timeout` real seconds."""
+        self.executor.spin_once(timeout_sec=timeout)
+        if time.monotonic() - self._acked > REPEAT:
+            self._acknowledge()
+
     def wait(self, what: str, condition: Callable[[], T | None], within: float = 30.0) -> T:
         """Runs callbacks until the condition gives something true, for at most `within` simulated seconds."""
         elapsed, last, last_tick = 0.0, None, time.monotonic()
         while not (result := condition()):
-            self.executor.spin_once(timeout_sec=0.05)
+            self.spin(0.05)
             for guard in self.guards:
                 guard()
             if self.trace and self.now != last:

@@ -33,6 +33,8 @@ settings! {
         seed: usize = 0;
         /// The most simulated seconds to a real second.
         speed: f64 = 1.0, in 0.01..=1000.0;
+        /// Who on clock_ack is waited for however long it takes. Any other is left behind after 1.5 s.
+        awaited: Vec<String> = Vec::new();
     }
 }
 

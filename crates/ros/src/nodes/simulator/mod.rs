@@ -52,7 +52,7 @@ impl Role for SimulatorNode {
         ports.output(topics::ROBOT_DESCRIPTION)?.send(&model::description(config));
         Ok(Self {
             simulator: Simulator::new(config, world, start, settings.seed as u64),
-            pace: Pace::new(ports, settings.speed)?,
+            pace: Pace::new(ports, settings)?,
             steps_per_tick: (LONGEST_TICK.min(1.0 / config.controller.rate) / Simulator::TICK + 1e-6).max(1.0) as usize,
             sweep_time: 1.0 / config.simulator.lidar.rate,
             commands: Commands::new(ports, config)?,

@@ -1,11 +1,13 @@
 //! Decides when simulated time may go on.
 //!
 //! Every node answers each tick on `clock_ack`. The next tick waits for all of them, so a busy computer slows the
-//! run down rather than starving the robot. A node that stays silent is left behind, as real time would leave it.
+//! run down rather than starving the robot. A node that stays silent is left behind, as real time would leave it,
+//! unless it is one of `ros.simulation.awaited`.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
+use ddnav_core::config::SimulationConfig;
 use r2r::builtin_interfaces::msg::Time;
 use r2r::rosgraph_msgs::msg::Clock;
 use r2r::std_msgs::msg::Header;
@@ -27,26 +29,28 @@ pub(super) struct Pace {
     clock: Output<Clock>,
     acks: Input<Header>,
     speed: f64,
+    awaited: Vec<String>,
     started: Instant,
     tick: Time,
     /// Whether each node has answered this tick.
     answered: BTreeMap<String, bool>,
-    ticked: Instant,
+    waiting_since: Instant,
     sent: Instant,
     due: Instant,
 }
 
 impl Pace {
-    pub(super) fn new(ports: &mut Ports, speed: f64) -> r2r::Result<Self> {
+    pub(super) fn new(ports: &mut Ports, settings: &SimulationConfig) -> r2r::Result<Self> {
         let now = Instant::now();
         Ok(Self {
             clock: ports.output(topics::CLOCK)?,
             acks: ports.input(topics::CLOCK_ACK)?,
-            speed,
+            speed: settings.speed,
+            awaited: settings.awaited.clone(),
             started: now,
             tick: Time::default(),
             answered: BTreeMap::new(),
-            ticked: now,
+            waiting_since: now,
             sent: now,
             due: now,
         })
@@ -56,7 +60,10 @@ impl Pace {
         for ack in self.acks.drain() {
             *self.answered.entry(ack.frame_id).or_default() |= ack.stamp == self.tick;
         }
-        if self.ticked.elapsed() > PATIENCE {
+        // The others may depend on one that is awaited, so their time runs only once it has answered.
+        if self.awaited.iter().any(|node| self.answered.get(node) == Some(&false)) {
+            self.waiting_since = Instant::now();
+        } else if self.waiting_since.elapsed() > PATIENCE {
             for (node, _) in self.answered.iter().filter(|(_, answered)| !**answered) {
                 r2r::log_warn!(logger, "{node} does not answer, so time goes on without it");
             }
@@ -71,8 +78,8 @@ impl Pace {
     /// Announces that time has gone on by `step` seconds to `now`.
     pub(super) fn advance(&mut self, now: f64, step: f64) {
         let speed = if self.started.elapsed() < WARM_UP { self.speed.min(1.0) } else { self.speed };
-        (self.tick, self.ticked) = (time(now), Instant::now());
-        self.due = self.due.max(self.ticked - CATCH_UP) + Duration::from_secs_f64(step / speed);
+        (self.tick, self.waiting_since) = (time(now), Instant::now());
+        self.due = self.due.max(self.waiting_since - CATCH_UP) + Duration::from_secs_f64(step / speed);
         self.answered.values_mut().for_each(|answered| *answered = false);
         self.send();
     }
