@@ -156,7 +156,7 @@ def test_nodes_that_are_told_to_exit_leave_things_in_order(rig: Rig) -> None:
     stack, client = rig.ready()
     commands = client.listen(Twist, "cmd_vel")
     trip = set_off(client)
-    assert commands[-1].linear.x > 0.5
+    client.wait("a command to drive", lambda: commands and commands[-1].linear.x > 0.5, 1)
     assert stack.kill("controller", signal.SIGTERM) == 0
     client.wait("a command of zero", lambda: commands[-1] == Twist(), 60)
     assert stack.kill("navigator", signal.SIGINT) == 0

@@ -27,7 +27,7 @@ def test_a_base_may_take_stamped_twists(rig: Rig) -> None:
     commands = client.listen(TwistStamped, "cmd_vel")
     assert_arrived(client, Action(client).go(BESIDE).end(), BESIDE)
     assert commands[-1].header.frame_id == "base_link"
-    assert commands[-1].twist == Twist()
+    client.wait("a command of zero", lambda: commands[-1].twist == Twist(), 1)
 
 
 def test_a_base_may_take_four_wheel_speeds(rig: Rig) -> None:
