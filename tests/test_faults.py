@@ -1,7 +1,6 @@
 """Faults of sensors and the clock at full speed. The robot touches nothing, says why, and carries on."""
 
 import math
-import signal
 import time
 
 import pytest
@@ -86,12 +85,12 @@ def test_the_users_transform_fails(rig: Rig, fault: str) -> None:
 
 
 def test_the_clock_pauses(rig: Rig) -> None:
-    stack, client = rig.ready()
+    _, client = rig.ready()
     trip = set_off(client)
-    stack.send("simulator", signal.SIGSTOP)
+    client.holds_clock = True
     for node in NAVIGATION:
         client.wait_said(node, "/clock", "stopped")
-    stack.send("simulator", signal.SIGCONT)
+    client.holds_clock = False
     assert_arrived(client, trip.end(), NEAR)
 
 

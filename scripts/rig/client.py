@@ -54,6 +54,8 @@ class Client:
         self.on_tick: list[Callable[[], object]] = []
         # Called all through a wait, to end it early by raising.
         self.guards: list[Callable[[], object]] = []
+        # While set, no tick is answered, which pauses a simulator that awaits this client.
+        self.holds_clock = False
         self._acks = self.node.create_publisher(Header, acks, 1) if lockstep else None
         self._ack, self._acked = Header(frame_id="client"), 0.0
         self._goals = self.node.create_publisher(PoseStamped, "goal_pose", 5)
@@ -91,7 +93,7 @@ class Client:
         self._acknowledge()
 
     def _acknowledge(self) -> None:
-        if self._acks and self.trace:
+        if self._acks and self.trace and not self.holds_clock:
             self._acks.publish(self._ack)
         self._acked = time.monotonic()
 
