@@ -1,6 +1,5 @@
 """Nodes that are frozen, killed and restarted at full speed. Nothing is touched, and no client is left waiting."""
 
-import re
 import signal
 from pathlib import Path
 
@@ -25,7 +24,7 @@ from nav2_msgs.action import NavigateToPose
 from nav_msgs.msg import Odometry
 from rig.client import LATCHED
 from rig.geometry import stamp
-from rig.stack import EVERYTHING, NAVIGATION, Stack
+from rig.stack import EVERYTHING, NAVIGATION
 from rig.trips import Action
 from std_msgs.msg import Header
 
@@ -92,28 +91,6 @@ def test_a_node_that_stays_dead_fails_the_goal_with_a_code(rig: Rig, node: str, 
     assert failure_code(trip) == code
     wait_rest(client, 0)
     assert_untouched(client)
-
-
-def listening_ports(stack: Stack, node: str) -> set[str]:
-    """Fast DDS names a thread after each shared-memory port that it listens to."""
-    threads = Path(f"/proc/{stack.running[node].pid}/task").glob("*/comm")
-    return {name for thread in threads if re.fullmatch(r"dds\.shm\.\d+\n", name := thread.read_text())}
-
-
-def test_a_restarted_node_keeps_off_the_ports_that_its_peers_may_still_write_to(rig: Rig) -> None:
-    stack, client = rig.ready()
-    before = listening_ports(stack, "icr_estimator")
-    if not before:
-        pytest.skip("this middleware has no shared-memory ports")
-    # Peers notice the death of a listener that was waiting, and let go of its port, but not while they are frozen.
-    stack.send("simulator", signal.SIGSTOP)
-    stack.kill("icr_estimator")
-    client.said.clear()
-    stack.start(["icr_estimator"])
-    client.wait_said("icr_estimator", "nothing has come on /clock")
-    assert listening_ports(stack, "icr_estimator").isdisjoint(before)
-    stack.send("simulator", signal.SIGCONT)
-    client.wait_ready()
 
 
 @pytest.mark.parametrize("pause", [0.0, STOPPING])

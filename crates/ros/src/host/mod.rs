@@ -8,6 +8,8 @@ mod matching;
 mod parameters;
 mod ports;
 mod services;
+mod shared_memory;
+mod split_ports;
 mod stale_ports;
 mod watch;
 mod watchdog;
@@ -26,6 +28,7 @@ pub(crate) use diagnostics::Complaints;
 pub(crate) use graph::SubscriberCheck;
 pub(crate) use ports::{Input, Output, Ports};
 pub(crate) use services::Service;
+use split_ports::{Split, SplitPorts};
 use tokio::signal::unix::{SignalKind, signal};
 pub(crate) use watch::Need;
 pub(crate) use witness::Witness;
@@ -127,9 +130,15 @@ fn spin<R: Role>(name: &'static str, stopping: &AtomicBool) -> Result<(), StartE
     let mut complaints = Complaints::new(&ports);
     let mut role = R::new(&mut ports, parameters.config())?;
     let mut clock = Clock::new(&mut ports, parameters.use_sim_time() && role.own_time().is_none())?;
+    let split_ports = SplitPorts::watch();
+    let mut deafness = None;
 
-    while !stopping.load(Ordering::Relaxed) {
+    while !stopping.load(Ordering::Relaxed) && deafness.is_none() {
         ports.wait(role.idle_time(clock.now()));
+        if let Some(split) = split_ports.found() {
+            complaints.add("shared memory", split);
+            deafness = matches!(split, Split::Deaf(_)).then_some(split);
+        }
         if role.has_time_to_spare() {
             ports.retry_replies();
         }
@@ -148,5 +157,8 @@ fn spin<R: Role>(name: &'static str, stopping: &AtomicBool) -> Result<(), StartE
     }
     role.stop(&mut Turn { now: clock.now(), ros: &ros, ports: &mut ports, complaints: &mut complaints });
     std::thread::sleep(LINGER);
+    if let Some(reason) = deafness {
+        watchdog::give_up(name, reason);
+    }
     Ok(())
 }

@@ -1,5 +1,6 @@
 //! Ends a node whose middleware hangs, so that the launcher can start it again.
 
+use std::fmt::Display;
 use std::io::Write;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
@@ -26,8 +27,12 @@ pub(super) fn start(node: &'static str) {
             let calls = CALLS.load(Ordering::Relaxed);
             (last, seconds) = (calls, if calls == last && calls % 2 == 1 { seconds + 1 } else { 0 });
         }
-        // The ROS log and an orderly exit would both wait for the middleware.
-        let _ = writeln!(std::io::stderr(), "[FATAL] [{node}]: the middleware has hung for {LONGEST_CALL} s");
-        std::process::abort();
+        give_up(node, format_args!("the middleware has hung for {LONGEST_CALL} s"));
     });
+}
+
+/// Ends the process at once. The ROS log and an orderly exit would both wait for the middleware.
+pub(super) fn give_up(node: &str, reason: impl Display) -> ! {
+    let _ = writeln!(std::io::stderr(), "[FATAL] [{node}]: {reason}");
+    std::process::abort()
 }
